@@ -1,0 +1,56 @@
+"""Estimate, before any of the work, how long the diagrams of a table would take.
+
+The estimate counts operations and weighs them with fixed rates, so it is the same on every
+machine. It is in seconds of one ordinary core, and good to a factor of about three.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from coeffit.diagrams import Diagram
+from coeffit.expansion.evaluation.contraction import SLICE_ENTRIES
+from coeffit.expansion.evaluation.free_sums import Term, graph_of
+from coeffit.expansion.evaluation.planning import plan, slice_count
+
+# Diagrams with as many vertices and edges cost about the same, so only a few of each are planned.
+_PLANNED = 4
+
+_PER_DIAGRAM = 1e-3
+_PER_PARTITION = 4e-6
+_PER_TENSOR = 1e-4
+_PER_ENTRY = 1.5e-8
+_PER_MULTIPLICATION = 2e-10
+_PER_LONG_MULTIPLICATION = 1e-6
+
+
+def seconds(terms: Sequence[Term], spins: int, *, many_digits: bool = False) -> float:
+    """Estimate the time of ``terms`` and their derivatives on this many spins."""
+    alike = defaultdict(list)
+    for diagram, _ in terms:
+        alike[diagram.vertices, len(diagram.edges)].append(diagram)
+    total = 0.0
+    for diagrams in alike.values():
+        planned = diagrams[:: -(-len(diagrams) // _PLANNED)]
+        times = [_rewriting(one) + _contracting(one, spins, many_digits) for one in planned]
+        total += len(diagrams) * sum(times) / len(times)
+    return total
+
+
+def _rewriting(diagram: Diagram) -> float:
+    """Count a vertex's ways into a block as one more than half its earlier non-neighbours."""
+    partitions = 1.0
+    for vertex in range(diagram.vertices):
+        partitions *= 1 + (vertex - sum(j == vertex for _, j, _ in diagram.edges)) / 2
+    return _PER_DIAGRAM + _PER_PARTITION * partitions
+
+
+def _contracting(diagram: Diagram, spins: int, many_digits: bool) -> float:
+    steps = plan(graph_of(diagram))
+    sizes = steps.slice_sizes(1, spins, SLICE_ENTRIES)
+    entries, multiplications = steps.entries(sizes), steps.multiplications(sizes)
+    if many_digits:
+        arithmetic = _PER_LONG_MULTIPLICATION * (entries + multiplications)
+    else:
+        arithmetic = _PER_ENTRY * entries + _PER_MULTIPLICATION * multiplications
+    slices = slice_count(sizes, 1, spins)
+    return slices * arithmetic + (slices - 1) * _PER_TENSOR * len(steps.axes)

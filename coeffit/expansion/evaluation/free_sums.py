@@ -1,0 +1,105 @@
+"""Rewrite sums over distinct spins as free sums, in which two vertices may share a spin.
+
+By Möbius inversion, the sum of a diagram over distinct spins is the sum, over the partitions of
+its vertices, of Π (−1)^(b−1) (b−1)! over blocks of size b, times the free sum of the diagram with
+each block merged. Since r_ii = 0, a block with a line inside it gives nothing.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coeffit.diagrams import Diagram
+from coeffit.diagrams.canonical import Bytes, canonical_forms
+from coeffit.expansion.evaluation.planning import Graph
+
+Term = tuple[Diagram, Fraction]
+Integers = NDArray[np.int64]
+
+_DIAGRAMS_PER_BATCH = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Free sums on one simple graph. Each has a row of multiplicities, of powers, and a weight."""
+
+    graph: Graph
+    lines: Integers
+    powers: Integers
+    weights: tuple[Fraction, ...]
+
+
+@lru_cache(maxsize=64)
+def free_sums(terms: tuple[Term, ...]) -> tuple[Family, ...]:
+    """Return the free sums that add up to ``terms``, with equal ones merged."""
+    scaled = [(diagram, Fraction(value, diagram.symmetry)) for diagram, value in terms]
+    denominator = math.lcm(*(value.denominator for _, value in scaled))
+    numerators = _merged_quotients([(one, int(value * denominator)) for one, value in scaled])
+    members = defaultdict(list)
+    for (vertices, code), numerator in numerators.items():
+        if numerator:
+            matrix = np.frombuffer(code, np.uint8).reshape(vertices, vertices)
+            rows, columns = np.nonzero(np.triu(matrix, 1))
+            graph = tuple(zip(rows.tolist(), columns.tolist(), strict=True))
+            members[graph].append((matrix, Fraction(numerator, denominator)))
+    return tuple(_family(graph, group) for graph, group in members.items())
+
+
+def graph_of(diagram: Diagram) -> Graph:
+    """Return the pairs of vertices that a diagram joins."""
+    return tuple((i, j) for i, j, _ in diagram.edges)
+
+
+def _family(graph: Graph, members: Sequence[tuple[Bytes, Fraction]]) -> Family:
+    matrices = np.array([matrix for matrix, _ in members], dtype=np.int64)
+    rows, columns = np.transpose(graph)
+    powers = matrices.diagonal(axis1=1, axis2=2).copy()
+    return Family(graph, matrices[:, rows, columns], powers, tuple(value for _, value in members))
+
+
+def _merged_quotients(terms: Sequence[tuple[Diagram, int]]) -> dict[tuple[int, bytes], int]:
+    """Add up weights by quotient: its size, and its matrix with the powers on the diagonal."""
+    totals: defaultdict[tuple[int, bytes], int] = defaultdict(int)
+    for start in range(0, len(terms), _DIAGRAMS_PER_BATCH):
+        by_size = defaultdict(list)
+        for diagram, value in terms[start : start + _DIAGRAMS_PER_BATCH]:
+            for matrices, powers, weights in _quotients(diagram):
+                by_size[powers.shape[1]].append((matrices, powers, weights.astype(object) * value))
+        for size, parts in by_size.items():
+            matrices, powers, values = map(np.concatenate, zip(*parts, strict=True))
+            matrices, powers, _ = canonical_forms(matrices, powers)
+            matrices[:, range(size), range(size)] = powers
+            for matrix, value in zip(matrices, values, strict=True):
+                totals[size, matrix.tobytes()] += value
+    return totals
+
+
+def _quotients(diagram: Diagram) -> Iterator[tuple[Bytes, Bytes, Integers]]:
+    """Yield the matrices, powers and Möbius weights of the quotients of each size."""
+    matrix, powers = diagram.matrix(), np.array(diagram.powers, np.uint8)
+    blocks, weights = _colourings(graph_of(diagram), diagram.vertices)
+    sizes = blocks.max(axis=1) + 1
+    for size in set(sizes.tolist()):
+        member = (blocks[sizes == size, None, :] == np.arange(size)[:, None]).astype(np.uint8)
+        yield member @ matrix @ member.transpose(0, 2, 1), member @ powers, weights[sizes == size]
+
+
+@lru_cache(maxsize=256)
+def _colourings(graph: Graph, vertices: int) -> tuple[Integers, Integers]:
+    """List the partitions with no edge inside a block, as block numbers, and their weights."""
+    blocks, weights = np.zeros((1, 1), np.int64), np.ones(1, np.int64)
+    for vertex in range(1, vertices):
+        member = blocks[:, :, None] == np.arange(vertex + 1)
+        sizes = member.sum(axis=1)
+        free = ~member[:, [min(edge) for edge in graph if max(edge) == vertex]].any(axis=1)
+        old, block = np.nonzero(free & (np.arange(vertex + 1) <= blocks.max(axis=1)[:, None] + 1))
+        joined = sizes[old, block]
+        blocks = np.column_stack([blocks[old], block])
+        weights = weights[old] * np.where(joined, -joined, 1)
+    return blocks, weights

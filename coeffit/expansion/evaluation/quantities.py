@@ -1,0 +1,124 @@
+"""The entropy, the couplings and the fields that a table gives."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any, Protocol
+
+import numpy as np
+
+from coeffit.diagrams import Diagram
+from coeffit.errors import Refused
+from coeffit.expansion.evaluation.arithmetic import ManyDigits, arithmetic_of
+from coeffit.expansion.evaluation.contraction import SLICE_ENTRIES, Array, Sum, contract
+from coeffit.expansion.evaluation.cost import seconds
+from coeffit.expansion.evaluation.free_sums import Term, free_sums
+from coeffit.expansion.evaluation.point import Point, checked_arrays
+from coeffit.runtime.budget import duration
+from coeffit.runtime.progress import progress
+
+LIMIT_SECONDS = 3600
+
+
+class Table(Protocol):
+    """What evaluation reads of an expansion."""
+
+    @property
+    def magnetization(self) -> str: ...
+    @property
+    def basis(self) -> str: ...
+    @property
+    def order(self) -> int: ...
+    @property
+    def terms(self) -> Mapping[Diagram, Fraction]: ...
+
+
+def entropy(expansion: Table, m: Any, c: Any) -> Any:
+    """Return S(m, c), with the entropy of independent spins and, if irreducible, the loop sum."""
+    with _point(expansion, m, c) as point:
+        parts = _parts(expansion, point, derivatives=False)
+        return _result(point, point.independent()[0] + sum(part.value for part in parts))
+
+
+def couplings(expansion: Table, m: Any, c: Any) -> Array:
+    """Return J_ij = −∂S/∂c_ij, a symmetric matrix with a zero diagonal."""
+    return np.asarray(partial_sums(expansion, m, c)[1][-1])
+
+
+def fields(expansion: Table, m: Any, c: Any) -> Array:
+    """Return h_i = −∂S/∂m_i − Σ_j J_ij m_j."""
+    return np.asarray(partial_sums(expansion, m, c)[0][-1])
+
+
+def partial_sums(expansion: Table, m: Any, c: Any) -> tuple[Array, Array]:
+    """Return h and J for the table cut at each order 0, 1, …, stacked along a first axis.
+
+    Order 0 is independent spins in the full basis, and the loop sum in the irreducible one.
+    """
+    with _point(expansion, m, c) as point:
+        models = [point.model(part) for part in _parts(expansion, point, derivatives=True)]
+        h, J = (np.cumsum(terms, axis=0) for terms in zip(*models, strict=True))
+        return _result(point, h + point.independent()[1]), _result(point, J)
+
+
+def estimated_seconds(expansion: Table, spins: int, *, many_digits: bool = False) -> list[float]:
+    """Estimate the time of the table cut at each order 0, 1, …, on one core."""
+    times = [seconds(terms, spins, many_digits=many_digits) for terms in _orders(expansion, spins)]
+    return [0.0, *np.cumsum(times).tolist()]
+
+
+@contextmanager
+def _point(expansion: Table, m: Any, c: Any) -> Iterator[Point]:
+    m, c = checked_arrays(m, c)
+    with arithmetic_of(m, c) as arithmetic:
+        point = Point(m, c, arithmetic)
+        if expansion.magnetization == "zero" and (point.m != 0).any():
+            raise Refused("this table holds only at m = 0; use one for general magnetization")
+        _check_cost(expansion, len(m), isinstance(arithmetic, ManyDigits))
+        yield point
+
+
+def _check_cost(expansion: Table, spins: int, many_digits: bool) -> None:
+    times = estimated_seconds(expansion, spins, many_digits=many_digits)
+    if times[-1] > LIMIT_SECONDS:
+        reach = sum(time <= LIMIT_SECONDS for time in times) - 1
+        raise Refused(
+            f"order {expansion.order} on {spins} spins would take about "
+            f"{duration(times[-1])}; use order {reach} or less, or fewer spins"
+        )
+
+
+def _orders(expansion: Table, spins: int) -> list[tuple[Term, ...]]:
+    """Sort into orders 1, 2, … the terms that fit on this many spins. The others are zero."""
+    orders: list[list[Term]] = [[] for _ in range(expansion.order)]
+    for diagram, coefficient in expansion.terms.items():
+        if diagram.vertices <= spins:
+            orders[diagram.lines - 2].append((diagram, coefficient))
+    return [tuple(terms) for terms in orders]
+
+
+def _parts(expansion: Table, point: Point, *, derivatives: bool) -> Iterator[Sum]:
+    """Yield the loop sum (zero in the full basis), then the diagrams of each order."""
+    yield point.loop_sum() if expansion.basis == "irreducible" else point.zero()
+    # A number of many digits takes the room of about sixteen floats.
+    limit = SLICE_ENTRIES // 16 if isinstance(point.arithmetic, ManyDigits) else SLICE_ENTRIES
+    for order, terms in enumerate(_orders(expansion, len(point.m)), 1):
+        total, families = point.zero(), free_sums(terms)
+        r = _powers(point.r, max((int(family.lines.max()) for family in families), default=0))
+        s = _powers(point.s, max((int(family.powers.max()) for family in families), default=0))
+        with progress(f"order {order}", len(families)) as advance:
+            for family in families:
+                weights = point.arithmetic.array(family.weights)
+                contract(family, weights, r, s, total, derivatives=derivatives, limit=limit)
+                advance(1)
+        yield total
+
+
+def _powers(numbers: Array, highest: int) -> Array:
+    return np.cumprod([np.ones_like(numbers), *[numbers] * highest], axis=0)
+
+
+def _result(point: Point, numbers: Any) -> Any:
+    if not point.arithmetic.finite(numbers):
+        raise Refused("the series overflows at these m and c; use a lower order or mpmath numbers")
+    return point.arithmetic.result(numbers)
