@@ -1,0 +1,76 @@
+"""A picture as SVG."""
+
+from collections.abc import Iterable, Sequence
+
+from coeffit.drawing.arcs import Curve, Edge
+from coeffit.drawing.labels import LABEL_SIZE
+from coeffit.drawing.picture import (
+    DASH,
+    DOT_RADIUS,
+    LINE_WIDTH,
+    RING_RADIUS,
+    Picture,
+    lay_out,
+)
+
+SERIF = "'STIX Two Text','Times New Roman',Times,serif"
+
+_GRID = 100  # SVG units in the unit of a picture, so that coordinates are whole numbers.
+
+
+def diagram_svg(edges: Sequence[Edge], powers: Sequence[int] = ()) -> str:
+    """Return an SVG file of one diagram, black on white so that it shows on any page."""
+    picture = lay_out(edges, powers)
+    unit = 56
+    width, height = unit * picture.size.real + 16, unit * picture.size.imag + 16
+    return svg_card(width, height, svg_element(picture, unit, 'x="8" y="8" '))
+
+
+def svg_card(width: float, height: float, content: str) -> str:
+    """Return an SVG file that shows its content on a white card."""
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}" height="{height:.0f}" '
+        f'viewBox="0 0 {width:.0f} {height:.0f}" color="#111" fill="#111" font-family="{SERIF}">'
+        f'<rect width="100%" height="100%" rx="8" fill="#fff"/>{content}</svg>'
+    )
+
+
+def svg_element(picture: Picture, unit: float, attributes: str = "") -> str:
+    """Return an ``<svg>`` element in the current colour, with ``unit`` pixels to the unit."""
+    width, height = picture.size.real, picture.size.imag
+
+    def at(point: complex) -> tuple[int, int]:
+        return round(_GRID * point.real), round(_GRID * (height - point.imag))
+
+    def path(curves: Iterable[Curve]) -> str:
+        return "".join(
+            ("M{} {}L{} {}" if len(curve) == 2 else "M{} {}C{} {} {} {} {} {}").format(
+                *(coordinate for point in curve for coordinate in at(point))
+            )
+            for curve in curves
+        )
+
+    parts = [f'<path d="{path(picture.lines)}"/>']
+    if picture.dashed:
+        parts.append(f'<path stroke-dasharray="{_GRID * DASH:g}" d="{path(picture.dashed)}"/>')
+    dots = "".join("M{} {}h0".format(*at(dot)) for dot in picture.dots)
+    parts.append(
+        f'<path stroke-linecap="round" stroke-width="{2 * _GRID * DOT_RADIUS:g}" d="{dots}"/>'
+    )
+    for x, y in map(at, picture.rings):
+        parts.append(f'<circle cx="{x}" cy="{y}" r="{_GRID * RING_RADIUS:g}" fill="#fff"/>')
+    labels = []
+    for label in picture.labels:
+        x, y = at(label.baseline)
+        raised = f'<tspan dy="-13" font-size="72%" font-style="normal">{label.power}</tspan>'
+        labels.append(f'<text x="{x}" y="{y}">{label.letter}{raised * (label.power > 1)}</text>')
+    lettering = (
+        f'<g fill="currentColor" font-size="{_GRID * LABEL_SIZE:.0f}" font-style="italic" '
+        f'text-anchor="middle">{"".join(labels)}</g>'
+    )
+    return (
+        f'<svg {attributes}width="{unit * width:.0f}" height="{unit * height:.0f}" '
+        f'viewBox="0 0 {_GRID * width:.0f} {_GRID * height:.0f}">'
+        f'<g fill="none" stroke="currentColor" stroke-width="{_GRID * LINE_WIDTH:g}">'
+        f"{''.join(parts)}</g>{lettering if labels else ''}</svg>"
+    )

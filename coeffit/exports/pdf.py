@@ -1,0 +1,155 @@
+"""A sheet of diagrams with their names and coefficients, as a PDF that needs no TeX."""
+
+# mypy: disable-error-code="import-untyped"
+
+import io
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+from matplotlib import get_data_path
+from reportlab.lib.pagesizes import A4
+from reportlab.lib.styles import ParagraphStyle
+from reportlab.pdfbase import pdfmetrics
+from reportlab.pdfbase.ttfonts import TTFont
+from reportlab.pdfgen.canvas import Canvas
+from reportlab.platypus import Paragraph
+
+from coeffit.drawing.arcs import Curve
+from coeffit.drawing.labels import LABEL_SIZE
+from coeffit.drawing.picture import DASH, DOT_RADIUS, LINE_WIDTH, RING_RADIUS, Picture
+from coeffit.exports.markup import signed, tagged
+from coeffit.exports.series import Series
+from coeffit.exports.terms import Term
+
+_ROMAN, _ITALIC, _MONO = "STIXGeneral", "STIXGeneralItalic", "DejaVuSansMono"
+
+# Lengths are in points.
+_PAGE_WIDTH, _PAGE_HEIGHT = A4
+_MARGIN = 42
+_TEXT_WIDTH = _PAGE_WIDTH - 2 * _MARGIN
+_COLUMNS = 5
+_CELL_WIDTH, _CELL_HEIGHT = _TEXT_WIDTH / _COLUMNS, 106
+_PICTURE_HEIGHT = 68
+_HEADING_HEIGHT = 24
+_UNIT = 29
+
+
+def pdf_sheet(series: Series) -> bytes:
+    """Return the sheet. The same series always gives the same bytes."""
+    _register_fonts()
+    file = io.BytesIO()
+    canvas = Canvas(file, pagesize=A4, invariant=True, initialFontName=_ROMAN)
+    canvas.setTitle(series.title)
+    canvas.setAuthor("")
+    canvas.setCreator("coeffit")
+    top, column, order = _introduce(canvas, series), _COLUMNS, None
+    for term in series.with_progress():
+        starts_order = term.order != order
+        if starts_order or column == _COLUMNS:
+            top -= _CELL_HEIGHT * (order is not None)
+            column, order = 0, term.order
+            if top - _CELL_HEIGHT - _HEADING_HEIGHT * starts_order < _MARGIN:
+                _end_page(canvas, series)
+                top = _PAGE_HEIGHT - _MARGIN
+        if starts_order:
+            _heading(canvas, term.order, top)
+            top -= _HEADING_HEIGHT
+        _cell(canvas, term, _MARGIN + (column + 0.5) * _CELL_WIDTH, top)
+        column += 1
+    _end_page(canvas, series)
+    canvas.save()
+    return file.getvalue()
+
+
+@cache
+def _register_fonts() -> None:
+    """Use fonts that come with Matplotlib. They are embedded, so the sheet prints anywhere."""
+    for name in (_ROMAN, _ITALIC, _MONO):
+        pdfmetrics.registerFont(TTFont(name, Path(get_data_path(), "fonts", "ttf", f"{name}.ttf")))
+    pdfmetrics.registerFontFamily(_ROMAN, normal=_ROMAN, italic=_ITALIC)
+
+
+def _introduce(canvas: Canvas, series: Series) -> float:
+    """Write the title, the equation and the legend, and return the height at which they end."""
+    top: float = _PAGE_HEIGHT - _MARGIN
+    words = f"{series.definitions} {series.legend}"
+    for text, size in ((series.title, 15), (series.equation, 12), (words, 9.5)):
+        style = ParagraphStyle("", fontName=_ROMAN, fontSize=size, leading=1.5 * size)
+        scripts = tagged(text).replace("<sub>", f'<sub rise="{0.2 * size}" size="{0.7 * size}">')
+        scripts = scripts.replace("<sup>", f'<sup rise="{0.4 * size}" size="{0.7 * size}">')
+        paragraph = Paragraph(scripts, style)
+        top -= paragraph.wrap(_TEXT_WIDTH, _PAGE_HEIGHT)[1]
+        paragraph.drawOn(canvas, _MARGIN, top)
+        top -= 6
+    return top
+
+
+def _heading(canvas: Canvas, order: int, top: float) -> None:
+    canvas.bookmarkHorizontal(f"order{order}", 0, top)
+    canvas.addOutlineEntry(f"Order {order}", f"order{order}")
+    canvas.setFont(_ROMAN, 11)
+    canvas.drawString(_MARGIN, top - 14, f"Order {order}")
+    canvas.setLineWidth(0.3)
+    canvas.line(_MARGIN + 48, top - 11, _PAGE_WIDTH - _MARGIN, top - 11)
+
+
+def _end_page(canvas: Canvas, series: Series) -> None:
+    canvas.setFont(_ROMAN, 8)
+    canvas.drawString(_MARGIN, _MARGIN - 16, series.title)
+    canvas.drawRightString(_PAGE_WIDTH - _MARGIN, _MARGIN - 16, str(canvas.getPageNumber()))
+    canvas.showPage()
+
+
+def _cell(canvas: Canvas, term: Term, middle: float, top: float) -> None:
+    picture = term.picture()
+    unit = picture.fit(_CELL_WIDTH - 8, _PICTURE_HEIGHT, _UNIT)
+    corner = complex(middle, top - _PICTURE_HEIGHT / 2) - unit * picture.size / 2
+    canvas.saveState()
+    canvas.transform(unit, 0, 0, unit, corner.real, corner.imag)
+    _draw(canvas, picture)
+    canvas.restoreState()
+    captions = (
+        (signed(term.coefficient), _ROMAN, 11.0, 11),
+        (term.name, _MONO, 5.5, 20),
+        (f"symmetry {term.symmetry}", _ROMAN, 6.5, 28),
+    )
+    for text, font, size, drop in captions:
+        canvas.setFont(font, min(size, (_CELL_WIDTH - 5) / canvas.stringWidth(text, font, 1)))
+        canvas.drawCentredString(middle, top - _PICTURE_HEIGHT - drop, text)
+
+
+def _draw(canvas: Canvas, picture: Picture) -> None:
+    """Draw in the picture's own unit. Plain PDF operators are several times faster than paths."""
+    canvas.addLiteral(f"q {LINE_WIDTH} w {_strokes(picture.lines)}")
+    canvas.addLiteral(f"[{DASH}] 0 d {_strokes(picture.dashed)} [] 0 d 1 J")
+    discs = (
+        (picture.dots, DOT_RADIUS, 0),
+        (picture.rings, RING_RADIUS + LINE_WIDTH / 2, 0),
+        (picture.rings, RING_RADIUS - LINE_WIDTH / 2, 1),
+    )
+    for centres, radius, grey in discs:
+        points = _strokes((centre, centre) for centre in centres)
+        canvas.addLiteral(f"{2 * radius:.3f} w {grey} G {points}")
+    canvas.addLiteral("Q")
+    for label in picture.labels:
+        exponent = str(label.power) if label.power > 1 else ""
+        left = label.baseline.real - LABEL_SIZE * (0.17 + 0.18 * len(exponent))
+        text = canvas.beginText(left, label.baseline.imag)
+        text.setFont(_ITALIC, LABEL_SIZE)
+        text.textOut(label.letter)
+        if exponent:
+            text.setFont(_ROMAN, 0.72 * LABEL_SIZE)
+            text.setRise(0.35 * LABEL_SIZE)
+            text.textOut(exponent)
+            text.setRise(0)
+        canvas.drawText(text)
+
+
+def _strokes(curves: Iterable[Curve]) -> str:
+    shapes = {2: "{} m {} l ", 4: "{} m {} {} {} c "}
+    path = "".join(
+        shapes[len(curve)].format(*[f"{z.real:.3f} {z.imag:.3f}" for z in curve])
+        for curve in curves
+    )
+    return path and path + "S"

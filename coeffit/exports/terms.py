@@ -1,0 +1,157 @@
+"""The terms of the entropy, and of its derivatives: the couplings and the fields.
+
+Every term is a coefficient times the sum of a diagram's distinct monomials. A derivative keeps
+that form, with one or two vertices held open, because the orbit of the open vertices under the
+diagram's automorphisms has as many members as the ratio of the two symmetry numbers.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from coeffit.diagrams import Diagram
+from coeffit.diagrams.canonical import canonical_forms
+from coeffit.diagrams.diagram import Edge
+from coeffit.drawing import Picture, lay_out
+from coeffit.expansion import Expansion
+
+
+class Term(NamedTuple):
+    """``coefficient / symmetry`` times a monomial, summed over distinct spins."""
+
+    coefficient: Fraction
+    symmetry: int
+    """The number of automorphisms that keep the powers and each open end."""
+    multigraph: str
+    edges: tuple[Edge, ...]
+    """Those of the entropy's diagram, so one of the lines between two open ends is no factor."""
+    powers: tuple[int, ...]
+    ends: tuple[int, ...] = ()
+
+    @property
+    def order(self) -> int:
+        """The lowest order of a table that holds the term."""
+        return sum([count for _, _, count in self.edges]) - 1
+
+    @property
+    def name(self) -> str:
+        """The Nickel index, then any powers, then the numbers of any open ends."""
+        powers = ":" + ",".join(map(str, self.powers)) if any(self.powers) else ""
+        ends = [f" {letter}={end}" for letter, end in zip("ij", self.ends, strict=False)]
+        return self.multigraph + powers + "".join(ends)
+
+    def factors(self) -> tuple[list[Edge], list[int]]:
+        """Return the edges and powers of the monomial, renumbered so that open ends come first."""
+        if not self.ends:
+            return list(self.edges), list(self.powers)
+        vertices = [*self.ends, *[v for v in range(len(self.powers)) if v not in self.ends]]
+        edges = []
+        for i, j, count in self.edges:
+            a, b = vertices.index(i), vertices.index(j)
+            if left := count - (a < len(self.ends) > b):
+                edges.append((a, b, left) if a < b else (b, a, left))
+        return sorted(edges), [self.powers[v] for v in vertices]
+
+    def picture(self) -> Picture:
+        """Lay the diagram out."""
+        return lay_out(self.edges, self.powers, self.ends)
+
+
+Coefficients = list[tuple[Diagram, Fraction]]
+
+
+def terms_of(expansion: Expansion, quantity: str) -> Iterator[Term]:
+    """Yield the terms of the entropy, the coupling or the field, order by order."""
+    coefficients = iter(expansion.terms.items())
+    if expansion.magnetization == "zero":
+        if quantity == "field":
+            return
+        coefficients = (item for item in coefficients if not any(item[0].powers))
+    for _, group in groupby(coefficients, lambda item: (item[0].lines, item[0].vertices)):
+        yield from QUANTITIES[quantity](list(group))
+
+
+def _entropy_terms(coefficients: Coefficients) -> Iterator[Term]:
+    for diagram, value in coefficients:
+        yield Term(value, diagram.symmetry, diagram.name, diagram.edges, diagram.powers)
+
+
+def _coupling_terms(coefficients: Coefficients) -> Iterator[Term]:
+    """Apply ``√(L_i L_j) J_ij = −∂S/∂r_ij``, which opens one line in each direction."""
+    for diagram, value in coefficients:
+        name, edges, powers = diagram.name, diagram.edges, diagram.powers
+        openings = [(ends, count) for i, j, count in edges for ends in ((i, j), (j, i))]
+        if diagram.symmetry == 1:
+            yield from (Term(-count * value, 1, name, edges, powers, e) for e, count in openings)
+            continue
+        orbits = _orbits(diagram, [(powers, ends) for ends, _ in openings])
+        seen = set()
+        for (ends, count), orbit in zip(openings, orbits, strict=True):
+            if orbit not in seen:
+                seen.add(orbit)
+                yield Term(-count * value, orbit.symmetry, name, edges, powers, ends)
+
+
+def _field_terms(coefficients: Coefficients) -> Iterator[Term]:
+    """Apply ``−√L_i ∂/∂m_i`` at fixed c, which opens one vertex.
+
+    At a vertex of degree d it takes ``s^p`` to ``(d + p)/2 · s^(p+1) + 2p · s^(p−1)``, so diagrams
+    that differ only in their powers give like terms.
+    """
+    for name, group in groupby(coefficients, lambda item: item[0].name):
+        totals: dict[_Orbit, Fraction] = {}
+        for diagram, value in group:
+            for orbit, factor in _vertex_derivatives(diagram).items():
+                totals[orbit] = totals.get(orbit, 0) + factor * value
+        edges = diagram.edges
+        for (powers, ends, symmetry), total in sorted(totals.items()):
+            if total:
+                yield Term(total, symmetry, name, edges, powers, ends)
+
+
+class _Orbit(NamedTuple):
+    """Powers and open ends on a multigraph, in a form that its automorphisms do not change."""
+
+    powers: tuple[int, ...]
+    ends: tuple[int, ...]
+    symmetry: int
+
+
+def _vertex_derivatives(diagram: Diagram) -> dict[_Orbit, Fraction]:
+    markings, factors = [], []
+    for vertex, (degree, power) in enumerate(zip(diagram.degrees, diagram.powers, strict=True)):
+        for step, factor in ((1, Fraction(degree + power, 2)), (-1, Fraction(2 * power))):
+            if factor:
+                powers = (*diagram.powers[:vertex], power + step, *diagram.powers[vertex + 1 :])
+                markings.append((powers, (vertex,)))
+                factors.append(factor)
+    return dict(zip(_orbits(diagram, markings), factors, strict=True))
+
+
+def _orbits(
+    diagram: Diagram, markings: Sequence[tuple[tuple[int, ...], tuple[int, ...]]]
+) -> list[_Orbit]:
+    """Return the orbit of each (powers, ends), by naming the multigraph with both as colours."""
+    colours = 3 * np.array([powers for powers, _ in markings], np.uint8)
+    for row, (_, ends) in zip(colours, markings, strict=True):
+        for mark, end in enumerate(ends, 1):
+            row[end] += mark
+    matrices = np.repeat(diagram.matrix()[None], len(markings), axis=0)
+    _, colours, symmetries = canonical_forms(matrices, colours)
+    powers, marks = np.divmod(colours, 3)
+    return [
+        _Orbit(tuple(row), tuple([marked.index(n) for n in (1, 2) if n in marked]), symmetry)
+        for row, marked, symmetry in zip(
+            powers.tolist(), marks.tolist(), symmetries.tolist(), strict=True
+        )
+    ]
+
+
+QUANTITIES: dict[str, Callable[[Coefficients], Iterator[Term]]] = {
+    "entropy": _entropy_terms,
+    "coupling": _coupling_terms,
+    "field": _field_terms,
+}
