@@ -1,0 +1,178 @@
+"""Tell a table's titles and header from its data, by comparing its first rows with later ones."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from coeffit.datafiles.cells import Row
+from coeffit.datafiles.values import (
+    NUMBER_CODINGS,
+    WORD_SIGNS,
+    Value,
+    meaning,
+    mostly_values,
+    shortened,
+    some_of,
+)
+from coeffit.errors import Refused
+
+_COMPARED_COLUMNS = 200
+_SPARE_COLUMNS = 8
+_NO_TABLE = "it holds no table of spins; expected rows of two-valued cells, such as 0 and 1"
+
+
+@dataclass(frozen=True)
+class Heading:
+    """What the top of a table shows.
+
+    The data starts on ``first_line``. Its rows have ``width`` cells, of which the first
+    ``margin`` and those from ``used`` on have been empty so far.
+    """
+
+    first_line: int
+    margin: int
+    used: int
+    width: int
+    header: Row | None
+    titles: Sequence[Row]
+
+
+def find_heading(rows: Sequence[Row], *, header: bool | None, padded: bool) -> Heading:
+    """Find the header and the first row of data. ``padded`` rows may leave out empty last cells."""
+    if len(rows) < 2:
+        raise Refused(f"it holds {'only one row' if rows else 'no data'}; check the export")
+    body = _Body(rows, padded)
+    start = next((i for i, row in enumerate(rows) if body.matches(row.cells)), None)
+    if start is None:
+        raise Refused(_NO_TABLE)
+    names = None
+    if header is None:
+        names = _likeliest_header(rows[:start], body)
+    else:
+        first = next((i for i, row in enumerate(rows[:start]) if body.fits(row.cells)), start)
+        names, start = (rows[first], max(start, first + 1)) if header else (None, first)
+    if start == len(rows):
+        raise Refused("it holds a header and no data; check the export")
+    titles = [row for row in rows[:start] if row is not names]
+    for row in titles:
+        if _used(row.cells) == body.used > 1 and _are_numbers(row.cells[body.margin + 1 :]):
+            raise Refused(
+                f"line {row.line} holds numbers that are neither spins nor the header; "
+                "remove it, or pass over it with --skip-lines"
+            )
+    used = max(body.used, _used(names.cells) if names else 0)
+    return Heading(rows[start].line, body.margin, used, max(body.width, used), names, titles)
+
+
+class _Body:
+    """The shape and the values of the rows that are surely data."""
+
+    def __init__(self, rows: Sequence[Row], padded: bool) -> None:
+        valued = [row.cells for row in rows if mostly_values(row.cells[:_COMPARED_COLUMNS])]
+        later = valued or [row.cells for row in rows]
+        later = later[max(1, len(later) // 3) :] or later
+        width, count = Counter(map(len, reversed(later))).most_common(1)[0]
+        if not padded:
+            if not valued and 5 * count < 4 * len(later):
+                raise Refused(_NO_TABLE)
+            later = [cells for cells in later if len(cells) == width]
+        self.used = max(map(_used, later))
+        self.width = self.used + _SPARE_COLUMNS
+        if not padded:
+            self.width = min(self.width, width)
+        self.margin = min(next(i for i, cell in enumerate(cells) if cell) for cells in later)
+        self._columns = [
+            {value for cell in texts if (value := meaning(cell)) is not None}
+            for i in range(min(self.used, self.margin + _COMPARED_COLUMNS))
+            for texts in [{cells[i] for cells in later if i < len(cells)}]
+        ]
+        self._pool = {value for seen in self._columns if len(seen) <= 2 for value in seen}
+        self._words = any(value in WORD_SIGNS for value in self._pool)
+        self._labelled = len(self._columns[self.margin]) > 2
+        self._longest = self.width if padded else width
+
+    def fits(self, cells: Sequence[str]) -> bool:
+        """Tell whether a row could name the columns, with or without one of row names."""
+        least = self.used - self.margin - 1
+        filled = sum(map(bool, cells))
+        if _used(cells) == self.used - 1:
+            return filled == least and (self._labelled or not self._starts_with_spin())
+        return self.used <= _used(cells) <= self._longest and filled >= max(1, (least + 1) // 2)
+
+    def matches(self, cells: Sequence[str]) -> bool:
+        """Tell whether a row is data: no more of its cells are out of place than in place."""
+        if self._numbers_columns(cells):
+            return False
+        known = foreign = possible = 0
+        for cell, seen in zip(cells, self._columns, strict=False):
+            if not cell:
+                continue
+            value = meaning(cell)
+            if value is None:
+                known += 1
+            elif len(seen) <= 2:
+                known += self._is_spin(value)
+                foreign += not self._is_spin(value)
+            elif isinstance(value, float) or value in seen:
+                possible += 1
+            else:
+                foreign += all(isinstance(other, float) for other in seen)
+        if _used(cells) != self.used and foreign and 2 * foreign >= known:
+            return False
+        repeats = len(set(cells[self.margin : self.used])) < self.used - self.margin
+        if len(cells) >= self.used and repeats and _are_numbers(cells[self.margin + 1 : self.used]):
+            return bool(cells[self.margin]) or foreign <= known
+        return foreign <= known and known + possible > 0
+
+    def _starts_with_spin(self) -> bool:
+        return all(value in WORD_SIGNS or _is_usual(value) for value in self._columns[self.margin])
+
+    def _is_spin(self, value: Value) -> bool:
+        if isinstance(value, str) and value in WORD_SIGNS:
+            return self._words or len(value) > 1
+        return value in self._pool or _is_usual(value)
+
+    def _numbers_columns(self, cells: Sequence[str]) -> bool:
+        """Tell whether a row counts 0, 1, 2, ... as a header that pandas or R makes up does."""
+        start = self.margin
+        values = [meaning(cell) for cell in cells[start : min(_used(cells), len(self._columns))]]
+        corner = bool(values) and not isinstance(values[0], float)
+        numbers = [value for value in values[corner:] if isinstance(value, float)]
+        if len(numbers) < max(2, len(values) - corner):
+            return False
+        if any(after != before + 1 for before, after in pairwise(numbers)):
+            return False
+        if self._labelled and (not cells[start] or len(cells) == self.used - 1):
+            return True
+        if len(numbers) == 2:
+            return len(self._pool) > 1 and not self._pool.issuperset(numbers)
+        columns = zip(numbers, self._columns[start + corner :], strict=False)
+        return any(len(seen) <= 2 and number not in seen for number, seen in columns)
+
+
+def _likeliest_header(rows: Sequence[Row], body: _Body) -> Row | None:
+    """Of the rows above the data, return the one with the most different names."""
+    variety = [len(set(row.cells) - {""}) if body.fits(row.cells) else 0 for row in rows]
+    best = [row for row, count in zip(rows, variety, strict=True) if 0 < count == max(variety)]
+    if len(best) > 1:
+        lines = some_of(f"line {row.line} ({shortened(' '.join(row.cells))})" for row in best[:3])
+        raise Refused(
+            f"the header could be {lines}; take the first with --header, "
+            "or pass over lines with --skip-lines"
+        )
+    return best[0] if best else None
+
+
+def _is_usual(value: Value) -> bool:
+    return any(value in pair for pair in NUMBER_CODINGS)
+
+
+def _are_numbers(cells: Sequence[str]) -> bool:
+    values = [meaning(cell) for cell in cells[:_COMPARED_COLUMNS] if cell]
+    return bool(values) and all(isinstance(value, float) for value in values)
+
+
+def _used(cells: Sequence[str]) -> int:
+    """Return a row's length without the empty cells at its end."""
+    return next((i + 1 for i in reversed(range(len(cells))) if cells[i]), 0)

@@ -1,0 +1,98 @@
+"""The choices that settle how a file is read."""
+
+import codecs
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral
+
+from coeffit.errors import Refused
+
+Items = str | Sequence[str | float]
+
+SPACE = " "
+DIGITS = ""
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": SPACE, "none": DIGITS}
+_CHOICES = {
+    "samples_in": ("rows", "columns"),
+    "input_format": ("samples", "ace"),
+    "header": (True, False),
+    "row_names": (True, False),
+}
+_LEAST = {"spin_axis": 1, "skip_lines": 0, "sample_count": 1}
+_LARGEST = 10**15
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keywords of ``read_data``, checked. None leaves a choice to the reader."""
+
+    samples_in: str | None = None
+    spin_axis: int | None = None
+    variable: str | None = None
+    sheet: str | None = None
+    header: bool | None = None
+    row_names: bool | None = None
+    columns: Items | None = None
+    drop: Items | None = None
+    coding: Items | None = None
+    missing: Items | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    skip_lines: int | None = None
+    input_format: str | None = None
+    sample_count: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *choices):
+                raise Refused(f"{_flag(name)} must be {choices[0]} or {choices[1]}, not {value!r}")
+        for name, least in _LEAST.items():
+            value = getattr(self, name)
+            whole = isinstance(value, Integral) and not isinstance(value, bool)
+            if value is not None and not (whole and least <= value <= _LARGEST):
+                raise Refused(f"{_flag(name)} must be a whole number from {least} to 10^15")
+        if self.samples_in and self.spin_axis:
+            raise Refused("--samples-in and --spin-axis say the same thing; give one of them")
+        if self.delimiter is not None:
+            delimiter_named(self.delimiter)
+        if self.encoding is not None:
+            _check_encoding(self.encoding)
+
+    @property
+    def chooses_spins(self) -> bool:
+        """Whether some of the file's spins may be left out."""
+        return self.columns is not None or self.drop is not None
+
+    def allow_only(self, names: Sequence[str], kind: str) -> None:
+        """Refuse a choice that would have no effect on this kind of file."""
+        for field in fields(self):
+            if field.name not in names and getattr(self, field.name) is not None:
+                raise Refused(f"{_flag(field.name)} does not apply to {kind}; leave it out")
+
+
+def listed(items: Items | None) -> list[str]:
+    """Return the items of a sequence, or of a text with commas between them."""
+    if items is None:
+        return []
+    return [str(item).strip() for item in (items.split(",") if isinstance(items, str) else items)]
+
+
+def delimiter_named(name: str) -> str:
+    """Return the character that ``--delimiter`` names."""
+    if name in _DELIMITERS:
+        return _DELIMITERS[name]
+    if len(name) != 1 or not name.isascii() or name.isalnum() or name in '"\r\n':
+        raise Refused(f"--delimiter must be a punctuation mark, tab, space or none, not {name!r}")
+    return name
+
+
+def _check_encoding(name: str) -> None:
+    try:
+        "".encode(name)
+        codecs.getincrementaldecoder(name)
+    except (LookupError, ValueError):
+        raise Refused(f"--encoding {name!r} is not known; try utf-8, utf-16 or cp1252") from None
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,45 @@
+"""Choose spins by name, number or range."""
+
+import re
+from collections.abc import Sequence
+
+from coeffit.datafiles import limits
+from coeffit.datafiles.options import Items, Options, listed
+from coeffit.datafiles.values import shortened, some_of
+from coeffit.errors import Refused
+
+_RANGE = re.compile(r"([0-9]{1,9})(?:-([0-9]{1,9}))?")
+
+
+def chosen_spins(names: Sequence[str], options: Options) -> list[int]:
+    """Return the places of the spins to read, in the order that ``columns`` gives them."""
+    places = list(range(len(names)))
+    if options.columns is not None:
+        places = _places(options.columns, names, "--columns")
+    if options.drop is not None:
+        dropped = set(_places(options.drop, names, "--drop"))
+        places = [place for place in places if place not in dropped]
+    if not places:
+        raise Refused("--columns and --drop leave no spins; keep some")
+    limits.check(len(places), limits.SPINS, "spins", "check --samples-in, or choose with --columns")
+    return places
+
+
+def _places(items: Items, names: Sequence[str], flag: str) -> list[int]:
+    """Look items up as names, then as places from 1. Where numbers are the names, they win."""
+    by_name = {name: place for place, name in enumerate(names)}
+    by_number = by_name
+    if 2 * sum(name.isdecimal() for name in names) <= len(names):
+        by_number = {str(place + 1): place for place in range(len(names))}
+    places: dict[int, None] = {}
+    for item in [items] if isinstance(items, str) and items in by_name else listed(items):
+        if item in by_name:
+            places[by_name[item]] = None
+            continue
+        match = _RANGE.fullmatch(item)
+        numbers = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+        if not numbers or not all(str(number) in by_number for number in numbers):
+            known = some_of(map(shortened, names), 12)
+            raise Refused(f"{flag} names {item!r}, but the spins are {known}")
+        places.update((by_number[str(number)], None) for number in numbers)
+    return list(places)

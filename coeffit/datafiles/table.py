@@ -1,0 +1,183 @@
+"""Gather the cells of a text or a sheet into a grid, and set its names apart."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, islice, pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coeffit.datafiles import limits
+from coeffit.datafiles.cells import Cells, Row
+from coeffit.datafiles.grid import Grid, Symbols
+from coeffit.datafiles.heading import Heading, find_heading
+from coeffit.datafiles.options import Options
+from coeffit.datafiles.values import BLANK, OTHER, Vocabulary, is_value, meaning, shortened, some_of
+from coeffit.errors import Refused
+
+_HEAD_ROWS, _FEWEST_HEAD_ROWS, _HEAD_CELLS = 200, 6, 2_000_000
+_LABELS_A_COLUMN = 4
+_HOPELESS_CELLS = 200_000
+_NO_NAME = ("", "Unnamed: 0")
+
+
+def read_table(
+    blocks: Iterator[Cells],
+    vocabulary: Vocabulary,
+    options: Options,
+    *,
+    padded: bool = False,
+    review: Callable[[Heading], Heading] = lambda heading: heading,
+) -> Grid:
+    """Read a table. ``review`` may amend the heading with what only the format knows."""
+    taken, rows = _head(blocks)
+    heading = review(find_heading(rows, header=options.header, padded=padded))
+    body = (block.from_line(heading.first_line) for block in chain(taken, blocks))
+    rectangles = (_rectangle(block, heading, padded) for block in body)
+    symbols, first_cells = _gather(rectangles, heading, vocabulary, options)
+    return _named(symbols, first_cells, heading, options)
+
+
+def _head(blocks: Iterator[Cells]) -> tuple[list[Cells], list[Row]]:
+    """Take blocks until there are enough rows to find the heading by."""
+    taken: list[Cells] = []
+    rows: list[Row] = []
+    for block in blocks:
+        if more := list(islice(block.rows(), _HEAD_ROWS - len(rows))):
+            taken.append(block)
+            rows += more
+        many = sum(len(row.cells) for row in rows) > _HEAD_CELLS
+        if len(rows) >= (_FEWEST_HEAD_ROWS if many else _HEAD_ROWS):
+            break
+    return taken, rows
+
+
+def _rectangle(block: Cells, heading: Heading, padded: bool) -> tuple[list[str], NDArray[np.int32]]:
+    """Return a block's texts and a matrix of indices into them, without its empty rows."""
+    used, lengths, width = block.used_lengths(), block.lengths, heading.width
+    ragged = (used > width) | ((used > 0) & (lengths < heading.used) & (not padded))
+    if ragged.any():
+        row = ragged.argmax()
+        raise Refused(
+            f"line {block.lines[row]} has {used[row]} cells where other rows have {heading.used}; "
+            "mend it, or see --delimiter and --skip-lines"
+        )
+    if (lengths == width).all():
+        return block.texts, block.indices.reshape(-1, width)[used > 0]
+    starts = (np.cumsum(lengths) - lengths)[used > 0, None]
+    places = np.arange(width)
+    indices = block.indices.take(starts + places, mode="clip")
+    indices[places >= lengths[used > 0, None]] = len(block.texts)
+    return [*block.texts, ""], indices
+
+
+def _gather(
+    rectangles: Iterable[tuple[list[str], NDArray[np.int32]]],
+    heading: Heading,
+    vocabulary: Vocabulary,
+    options: Options,
+) -> tuple[Symbols, list[str]]:
+    """Return all rows as symbols, and the text of the first cells, which may be row names."""
+    content = bytearray()
+    first_cells: list[str] = []
+    labels = np.zeros(heading.width, np.int8)
+    strays = 0
+    for texts, indices in rectangles:
+        limits.check(len(content) + indices.size, limits.VALUES, "values")
+        symbols = _symbols(texts, indices, vocabulary, labels)
+        content += symbols.tobytes()
+        wanted = limits.SPINS_BEFORE_CHOICE - len(first_cells)
+        first_cells += [texts[index] for index in indices[:wanted, heading.margin]]
+        strays += int(np.count_nonzero(symbols[:, heading.margin + 1 :] == OTHER))
+        if strays > _HOPELESS_CELLS and not options.chooses_spins:
+            break  # One stray gets the file refused, and these are enough to name its columns.
+    return np.frombuffer(content, np.uint8).reshape(-1, heading.width), first_cells
+
+
+def _symbols(
+    texts: list[str], indices: NDArray[np.int32], vocabulary: Vocabulary, labels: NDArray[np.int8]
+) -> Symbols:
+    """Translate cells. A column may add a few ``labels``, so that row names cannot crowd it out."""
+    table = np.array([vocabulary.symbol(text) for text in texts], np.uint8)
+    symbols = table.take(indices)
+    if vocabulary.full or OTHER not in table:
+        return symbols
+    known = len(vocabulary.values)
+    for column in np.flatnonzero((symbols == OTHER).any(axis=0) & (labels < _LABELS_A_COLUMN)):
+        for index in np.unique(indices[symbols[:, column] == OTHER, column]):
+            if labels[column] < _LABELS_A_COLUMN and vocabulary.symbol(texts[index]) == OTHER:
+                vocabulary.admit(meaning(texts[index]))
+                labels[column] += 1
+        if vocabulary.full:
+            break
+    if len(vocabulary.values) == known:
+        return symbols
+    return np.array([vocabulary.symbol(text) for text in texts], np.uint8).take(indices)
+
+
+def _named(symbols: Symbols, first_cells: list[str], heading: Heading, options: Options) -> Grid:
+    """Take the column of row names, and empty columns without a name, out of the grid."""
+    names = _column_names(heading, options)
+    notes = _heading_notes(heading)
+    has_row_names = options.row_names
+    if has_row_names is None:
+        has_row_names = _are_row_names(first_cells, names[heading.margin] if names else None)
+    keep = (symbols.min(axis=0) != BLANK) | (symbols.max(axis=0) != BLANK)
+    if names:
+        keep |= np.array([bool(name) for name in names])
+    if inner := np.count_nonzero(~keep[heading.margin : heading.used]):
+        notes.append(f"empty columns without a name skipped: {inner:,}")
+    if has_row_names:
+        keep[heading.margin] = False
+        examples = ", ".join(map(shortened, first_cells[:3]))
+        notes.append(f"the first column ({examples}, ...) is read as row names")
+    kept = np.flatnonzero(keep)
+    if not len(kept):
+        raise Refused("it holds one column, of names or many different values, and no spins")
+    unbroken = kept[-1] - kept[0] + 1 == len(kept)
+    return Grid(
+        symbols[:, kept[0] : kept[-1] + 1] if unbroken else symbols.take(kept, axis=1),
+        [names[column] for column in kept] if names else (),
+        first_cells if has_row_names else (),
+        notes,
+        is_table=True,
+    )
+
+
+def _column_names(heading: Heading, options: Options) -> list[str]:
+    """Return a name or an empty text for every column. R leaves out that of the row names."""
+    if heading.header is None:
+        return []
+    names = heading.header.cells[: heading.width]
+    if not any(names[heading.used - 1 :]) and options.row_names is not False:
+        names = ["", *names]
+    return (names + [""] * heading.width)[: heading.width]
+
+
+def _heading_notes(heading: Heading) -> list[str]:
+    notes = []
+    if heading.titles:
+        titles = (
+            f"{row.line} ({shortened(' '.join(filter(None, row.cells)))})" for row in heading.titles
+        )
+        notes.append(f"lines skipped above the data: {some_of(titles, 3)}")
+    if heading.header:
+        notes.append(f"line {heading.header.line} is read as the header")
+    return notes
+
+
+def _are_row_names(cells: Sequence[str], name: str | None) -> bool:
+    """Tell whether a first column is distinct words, rising numbers, or has an empty heading."""
+    values = [meaning(cell) for cell in cells]
+    variety = len(set(values) - {None})
+    if name in _NO_NAME:
+        if variety <= 2 < len(cells):
+            raise Refused(
+                "the first column has no name, as row names do, but at most two values, as a spin "
+                "does; give --row-names or --no-row-names"
+            )
+        return True
+    numbers = [value for value in values if isinstance(value, float)]
+    if len(numbers) == len(cells):
+        return variety > 2 and all(before < after for before, after in pairwise(numbers))
+    words = variety > 2 or not any(map(is_value, cells))
+    return words and len(set(cells)) == len(cells) > 2 * len(numbers)

@@ -1,0 +1,68 @@
+"""Read CSV, TSV and whitespace tables, and rows of digits."""
+
+import re
+from dataclasses import replace
+from itertools import chain
+
+from coeffit.datafiles.cells import Row, split, split_line
+from coeffit.datafiles.delimiters import find_delimiter
+from coeffit.datafiles.grid import Grid
+from coeffit.datafiles.heading import Heading
+from coeffit.datafiles.options import DIGITS, SPACE, Options, delimiter_named
+from coeffit.datafiles.source import Source
+from coeffit.datafiles.table import read_table
+from coeffit.datafiles.text import Text
+from coeffit.datafiles.values import Vocabulary, is_value
+from coeffit.errors import Refused
+
+_PROSE = re.compile(r"by|of|the|from|with|for|and|in|data|spins|samples|.*[:=].*", re.IGNORECASE)
+
+
+def read_text_table(source: Source, vocabulary: Vocabulary, options: Options) -> Grid:
+    """Read a table from text, one block at a time."""
+    text = Text(source, options)
+    blocks = text.blocks()
+    first = next(blocks, None)
+    if first is None:
+        raise Refused("it holds no data; check the export")
+    if options.delimiter is not None:
+        delimiter = delimiter_named(options.delimiter)
+    else:
+        delimiter = text.separator or find_delimiter(first[1])
+
+    def review(heading: Heading) -> Heading:
+        if options.header is not None:
+            return heading
+        if delimiter == DIGITS and heading.header:
+            return replace(heading, header=None, titles=[*heading.titles, heading.header])
+        if heading.header:
+            return heading
+        if delimiter not in (SPACE, DIGITS):
+            _refuse_misfit_header(heading)
+        return replace(heading, header=_commented_header(text, heading, delimiter or SPACE))
+
+    cells = (split(block, delimiter, line) for line, block in chain([first], blocks))
+    grid = read_table(cells, vocabulary, options, review=review)
+    return replace(grid, notes=[*text.notes, *grid.notes])
+
+
+def _refuse_misfit_header(heading: Heading) -> None:
+    """Refuse a list of names, right above the data, that is too long or too short for it."""
+    for line, cells in heading.titles[-1:]:
+        if (count := sum(map(bool, cells))) > 2 and line + 1 == heading.first_line:
+            raise Refused(
+                f"line {line} has {count} names but the rows below have {heading.used} cells; "
+                f"mend it, or pass over it with --skip-lines {line}"
+            )
+
+
+def _commented_header(text: Text, heading: Heading, delimiter: str) -> Row | None:
+    """Return the names in a comment right above the data, where ``numpy.savetxt`` puts them."""
+    line = heading.first_line - 1
+    for mark in (delimiter, ","):
+        names = list(split_line(text.comments.get(line, b"").strip(b" "), mark))
+        prose = mark == SPACE and any(map(_PROSE.fullmatch, names))
+        fits = len(set(names)) == len(names) == heading.used > 1
+        if fits and not prose and not all(map(is_value, names)):
+            return Row(line, names)
+    return None
