@@ -1,0 +1,248 @@
+"""The diagram: a connected multigraph, with a power of ``s`` at each vertex."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import total_ordering
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from coeffit.diagrams.canonical import (
+    Bytes,
+    canonical_forms,
+    from_triangles,
+    triangles,
+    vertex_pairs,
+)
+from coeffit.errors import Refused
+
+MAX_VERTICES = 20  # so that a number of automorphisms fits a machine integer
+MAX_LINES = 64
+_DIGITS = "0123456789ABCDEFGHIJ"
+
+Edge = tuple[int, int, int]
+
+
+@total_ordering
+@dataclass(frozen=True, slots=True, init=False, repr=False)
+class Diagram:
+    """A vertex is a spin, a line is a factor ``r_ij``, and a vertex carries a power of ``s_i``.
+
+    ``edges`` holds ``(i, j, multiplicity)``, in any numbering of the vertices from 0. The diagram
+    renumbers them canonically, so isomorphic diagrams are equal.
+
+    >>> triangle = Diagram([(0, 1, 2), (1, 2, 2), (2, 0, 2)], powers=[0, 0, 2])
+    >>> triangle.name, triangle.powers, triangle.symmetry
+    ('1122|22||', (2, 0, 0), 2)
+    >>> triangle.monomial
+    'r01^2 r02^2 r12^2 s0^2'
+    """
+
+    _triangle: bytes
+    powers: tuple[int, ...]
+    symmetry: int = field(compare=False)
+    """The number of vertex automorphisms that keep the powers."""
+
+    def __init__(self, edges: Iterable[Sequence[int]], powers: Sequence[int] | None = None) -> None:
+        triangle, checked = checked_graph(edges, powers)
+        (canonical,) = diagrams_from(from_triangles([triangle], len(checked)), np.array([checked]))
+        _fill(self, canonical._triangle, canonical.powers, canonical.symmetry)
+
+    @classmethod
+    def from_name(cls, label: str) -> Diagram:
+        """Build a diagram from its ``name`` or its ``label``.
+
+        >>> Diagram.from_name("111||:1,1").edges
+        ((0, 1, 3),)
+        """
+        name, colon, suffix = label.partition(":")
+        try:
+            rows = [[_DIGITS.index(digit) for digit in row] for row in name.split("|")]
+            powers = [int(power) for power in suffix.split(",")] if colon else None
+        except ValueError:
+            raise Refused(f"{label[:80]!r} is not a diagram's name, such as '1122|22||'") from None
+        return cls([(i, j, row.count(j)) for i, row in enumerate(rows) for j in set(row)], powers)
+
+    @classmethod
+    def from_networkx(cls, graph: Any) -> Diagram:
+        """Build a diagram from a networkx graph or multigraph.
+
+        A node's ``power`` (default 0) and an edge's ``multiplicity`` (default 1) are read.
+        """
+        number = {node: n for n, node in enumerate(graph)}
+        lines: dict[tuple[int, ...], int] = {}
+        for u, v, multiplicity in graph.edges(data="multiplicity", default=1):
+            pair = tuple(sorted((number[u], number[v])))
+            lines[pair] = lines.get(pair, 0) + _whole(multiplicity, "a multiplicity", 1, MAX_LINES)
+        powers = [power for _, power in graph.nodes(data="power", default=0)]
+        return cls([(*pair, multiplicity) for pair, multiplicity in lines.items()], powers)
+
+    def to_networkx(self) -> Any:
+        """Return a ``networkx.MultiGraph`` with one edge a line and a ``power`` on each node."""
+        import networkx as nx
+
+        graph = nx.MultiGraph()
+        graph.add_nodes_from((i, {"power": power}) for i, power in enumerate(self.powers))
+        graph.add_edges_from((i, j) for i, j, k in self.edges for _ in range(k))
+        return graph
+
+    @property
+    def vertices(self) -> int:
+        """The number of vertices."""
+        return len(self.powers)
+
+    @property
+    def lines(self) -> int:
+        """The number of lines, which is one more than the diagram's order."""
+        return sum(self._triangle)
+
+    @property
+    def edges(self) -> tuple[Edge, ...]:
+        """``(i, j, multiplicity)`` for each joined pair i < j."""
+        pairs = zip(vertex_pairs(self.vertices), self._triangle, strict=True)
+        return tuple([(i, j, k) for (i, j), k in pairs if k])
+
+    @property
+    def degrees(self) -> tuple[int, ...]:
+        """The number of lines at each vertex."""
+        degrees = [0] * self.vertices
+        for i, j, k in self.edges:
+            degrees[i] += k
+            degrees[j] += k
+        return tuple(degrees)
+
+    @property
+    def name(self) -> str:
+        """The Nickel index of the multigraph. Vertices 10, 11, … are written A, B, …"""
+        rows = [""] * (self.vertices + 1)
+        for i, j, k in self.edges:
+            rows[i] += _DIGITS[j] * k
+        return "|".join(rows)
+
+    @property
+    def label(self) -> str:
+        """The name, followed by the powers if there are any. No other diagram has this label."""
+        return f"{self.name}:{','.join(map(str, self.powers))}" if any(self.powers) else self.name
+
+    @property
+    def monomial(self) -> str:
+        """One of the monomials that the diagram sums, as plain text."""
+        factors = [(f"r{_DIGITS[i]}{_DIGITS[j]}", k) for i, j, k in self.edges]
+        factors += [(f"s{_DIGITS[i]}", power) for i, power in enumerate(self.powers) if power]
+        return " ".join(base if k == 1 else f"{base}^{k}" for base, k in factors)
+
+    def matrix(self) -> Bytes:
+        """Return the symmetric matrix of multiplicities."""
+        matrix: Bytes = from_triangles([self._triangle], self.vertices)[0]
+        return matrix
+
+    def __lt__(self, other: Diagram) -> bool:
+        return sort_key(self) < sort_key(other)
+
+    def __repr__(self) -> str:
+        return f"Diagram.from_name({self.label!r})"
+
+    def _repr_svg_(self) -> str:
+        from coeffit.drawing import diagram_svg
+
+        return diagram_svg(self.edges, self.powers)
+
+
+_DESCENDING = bytes(range(255, -1, -1))
+
+
+def sort_key(diagram: Diagram) -> tuple[int, int, bytes, tuple[int, ...]]:
+    """Order diagrams by lines, then vertices, then multiplicities (most first), then powers."""
+    return diagram.lines, diagram.vertices, diagram._triangle.translate(_DESCENDING), diagram.powers
+
+
+def diagrams_from(matrices: Bytes, powers: Bytes | None = None) -> list[Diagram]:
+    """Make many diagrams at once from arrays that are known to hold connected multigraphs."""
+    matrices, powers, symmetries = canonical_forms(matrices, powers)
+    shared: dict[tuple[int, ...], tuple[int, ...]] = {}
+    return [
+        _fill(object.__new__(Diagram), triangle, shared.setdefault(row, row), symmetry)
+        for triangle, row, symmetry in zip(
+            triangles(matrices), map(tuple, powers.tolist()), symmetries.tolist(), strict=True
+        )
+    ]
+
+
+def stacked(diagrams: Sequence[Diagram]) -> tuple[Bytes, Bytes]:
+    """Return the matrices and the powers of diagrams with the same number of vertices."""
+    matrices = from_triangles([diagram._triangle for diagram in diagrams], diagrams[0].vertices)
+    return matrices, np.array([diagram.powers for diagram in diagrams], np.uint8)
+
+
+def pack_diagrams(diagrams: Iterable[Diagram]) -> str:
+    """Write diagrams as one string for a worker: triangle, powers and symmetry of each."""
+    return " ".join([f"{d._triangle.hex()}:{bytes(d.powers).hex()}:{d.symmetry}" for d in diagrams])
+
+
+def unpack_diagrams(text: str) -> list[Diagram]:
+    """Undo ``pack_diagrams``."""
+    return [
+        _fill(
+            object.__new__(Diagram), bytes.fromhex(lines), tuple(bytes.fromhex(powers)), int(count)
+        )
+        for lines, powers, count in (word.split(":") for word in text.split())
+    ]
+
+
+def checked_graph(edges: Iterable[Any], powers: Any) -> tuple[bytes, tuple[int, ...]]:
+    """Return the upper triangle and the powers of a user's diagram, or say why it is not one."""
+    lines: dict[tuple[int, int], int] = {}
+    for edge in edges:
+        try:
+            i, j, k = edge
+        except (TypeError, ValueError):
+            raise Refused(f"an edge must be [i, j, multiplicity], not {edge!r:.60}") from None
+        i, j = (
+            _whole(i, "a vertex", 0, MAX_VERTICES - 1),
+            _whole(j, "a vertex", 0, MAX_VERTICES - 1),
+        )
+        pair = (i, j) if i < j else (j, i)
+        if i == j:
+            raise Refused(f"an edge joins vertex {i} to itself")
+        if pair in lines:
+            raise Refused(f"the edge between vertices {i} and {j} is listed twice")
+        lines[pair] = _whole(k, "a multiplicity", 1, MAX_LINES)
+    if not 0 < sum(lines.values()) <= MAX_LINES:
+        raise Refused(f"a diagram needs from 1 to {MAX_LINES} lines, not {sum(lines.values())}")
+    vertices = _connected_vertices(lines)
+    triangle = bytes([lines.get(pair, 0) for pair in vertex_pairs(vertices)])
+    if powers is None:
+        return triangle, (0,) * vertices
+    if not isinstance(powers, Sequence | np.ndarray) or len(powers) != vertices:
+        raise Refused(f"powers must list one number for each of the {vertices} joined vertices")
+    return triangle, tuple([_whole(power, "a power", 0, MAX_LINES) for power in powers])
+
+
+def _connected_vertices(pairs: Iterable[tuple[int, int]]) -> int:
+    masks = [1 << i | 1 << j for i, j in pairs]
+    vertices, reached, before = max(masks).bit_length(), 1, 0
+    while reached != before:
+        before = reached
+        for mask in masks:
+            if mask & reached:
+                reached |= mask
+    if reached != (1 << vertices) - 1:
+        raise Refused(f"the edges do not connect the vertices 0 to {vertices - 1}")
+    return vertices
+
+
+def _whole(value: Any, what: str, least: int, most: int) -> int:
+    whole = type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
+    if not whole or not least <= value <= most:
+        raise Refused(f"{what} must be a whole number from {least} to {most}, not {value!r:.40}")
+    return int(value)
+
+
+def _fill(diagram: Diagram, triangle: bytes, powers: tuple[int, ...], symmetry: int) -> Diagram:
+    object.__setattr__(diagram, "_triangle", triangle)
+    object.__setattr__(diagram, "powers", powers)
+    object.__setattr__(diagram, "symmetry", symmetry)
+    return diagram

@@ -1,0 +1,95 @@
+"""The four families of diagrams: zero or general magnetization, in either basis."""
+
+from dataclasses import dataclass
+from itertools import product
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coeffit.diagrams.canonical import Bytes
+from coeffit.diagrams.diagram import MAX_LINES, Diagram, diagrams_from
+from coeffit.errors import Refused
+
+MAGNETIZATIONS = ("zero", "general")
+BASES = ("irreducible", "full")
+
+# The number of diagrams at one order, and the factor by which each further order multiplies it.
+_GROWTH = {
+    ("zero", "irreducible"): (17, 27_000, 3.6),
+    ("general", "irreducible"): (12, 60_000, 5.0),
+    ("zero", "full"): (11, 1_900, 3.6),
+    ("general", "full"): (9, 4_000, 4.5),
+}
+
+
+@dataclass(frozen=True)
+class Family:
+    """The diagrams that can occur in one kind of table."""
+
+    magnetization: str
+    basis: str
+
+    def __post_init__(self) -> None:
+        for what, choices in (("magnetization", MAGNETIZATIONS), ("basis", BASES)):
+            if (value := getattr(self, what)) not in choices:
+                raise Refused(f"{what} must be {choices[0]!r} or {choices[1]!r}, not {value!r:.40}")
+
+    @property
+    def general(self) -> bool:
+        """Whether the magnetizations may be non-zero."""
+        return self.magnetization == "general"
+
+    @property
+    def irreducible(self) -> bool:
+        """Whether the loop sum is taken out."""
+        return self.basis == "irreducible"
+
+    @property
+    def connectivity(self) -> int:
+        """The fewest lines that any cut through a diagram crosses."""
+        return 2 if not self.irreducible else 3 if self.general else 4
+
+    def most_vertices(self, lines: int) -> int:
+        """Bound the vertices of a diagram with this many lines; it is never below 2."""
+        return max(2, 2 * lines // self.connectivity)
+
+    def estimated_size(self, order: int) -> float:
+        """Estimate the number of diagrams at one order. It is meant for high orders."""
+        known_order, size, factor = _GROWTH[self.magnetization, self.basis]
+        return size * factor ** (order - known_order)
+
+    def allowed_powers(self, degrees: list[int]) -> list[range]:
+        """Return the powers of ``s`` that each vertex can carry."""
+        return [range(degree % 2, degree - 1 if self.general else 1, 2) for degree in degrees]
+
+    def diagrams_on(self, matrices: Bytes) -> list[Diagram]:
+        """Return, in order, every diagram of the family on these multigraphs."""
+        choices = [
+            list(product(*self.allowed_powers(degrees)))
+            for degrees in matrices.sum(axis=2).tolist()
+        ]
+        repeated = np.repeat(matrices, [len(powers) for powers in choices], axis=0)
+        powers = np.array([row for rows in choices for row in rows], np.uint8)
+        return sorted(set(diagrams_from(repeated, powers.reshape(repeated.shape[:2]))))
+
+    def contains(self, matrices: Bytes, powers: Bytes) -> NDArray[np.bool_]:
+        """Tell which graphs belong to the family, by looking at every cut."""
+        degrees = matrices.sum(axis=2, dtype=np.int64)
+        most = degrees - 2 if self.general else 0
+        inside = np.asarray(np.all((powers <= most) & ((degrees - powers) % 2 == 0), axis=1))
+        i, j = np.triu_indices(matrices.shape[1], 1)
+        sides = np.arange(1, 1 << (matrices.shape[1] - 1))
+        lines = matrices[:, i, j].astype(np.float32)
+        for start in range(0, len(sides), 64):
+            side = sides[start : start + 64]
+            crossing = ((side >> i[:, None] ^ side >> j[:, None]) & 1).astype(np.float32)
+            inside &= (lines @ crossing).min(axis=1) >= self.connectivity
+        return inside
+
+
+def checked_order(order: object) -> int:
+    """Return an order as an integer, or refuse it."""
+    if isinstance(order, bool) or not isinstance(order, Integral) or not 0 < int(order) < MAX_LINES:
+        raise Refused(f"order must be a whole number from 1 to {MAX_LINES - 1}, not {order!r:.40}")
+    return int(order)

@@ -1,0 +1,45 @@
+"""List the diagrams that a table of a given order can hold."""
+
+from coeffit.diagrams.canonical import from_triangles
+from coeffit.diagrams.diagram import Diagram, sort_key
+from coeffit.diagrams.family import Family, checked_order
+from coeffit.diagrams.growth import grow
+from coeffit.errors import Refused
+from coeffit.runtime.budget import check_cost
+
+ENUMERATORS = ("growth", "networkx")
+
+_SECONDS_PER_DIAGRAM = {"growth": 3e-5, "networkx": 0.1}
+_BYTES_PER_DIAGRAM = 600
+
+
+def list_diagrams(
+    order: int = 7,
+    *,
+    magnetization: str = "zero",
+    basis: str = "irreducible",
+    enumerator: str = "growth",
+    force: bool = False,
+) -> list[Diagram]:
+    """Return every diagram with up to ``order + 1`` lines, sorted by lines and vertices.
+
+    The ``"networkx"`` enumerator gives the same list by a slow, independent route. ``force`` starts
+    a request that is estimated not to finish.
+
+    >>> [diagram.name for diagram in list_diagrams(5)]
+    ['1111||', '111111||', '1122|22||']
+    """
+    family, order = Family(magnetization, basis), checked_order(order)
+    if enumerator not in ENUMERATORS:
+        raise Refused(f"enumerator must be 'growth' or 'networkx', not {enumerator!r}")
+    size = family.estimated_size(order)
+    seconds, memory = size * _SECONDS_PER_DIAGRAM[enumerator], size * _BYTES_PER_DIAGRAM
+    check_cost(f"listing the diagrams of order {order}", seconds, memory, force)
+    if enumerator == "networkx":
+        from coeffit.diagrams.skeletons import networkx_multigraphs
+
+        graphs = networkx_multigraphs(family, order + 1)
+        stacks = [Diagram.from_networkx(graph).matrix()[None] for graph in graphs]
+    else:
+        stacks = [from_triangles(codes, v) for (_, v), codes in grow(family, order + 1).items()]
+    return sorted((d for stack in stacks for d in family.diagrams_on(stack)), key=sort_key)
