@@ -1,0 +1,123 @@
+"""The one value that travels through coeffit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from numbers import Rational
+from types import MappingProxyType
+from typing import Any
+
+from coeffit.diagrams.diagram import Diagram, sort_key
+from coeffit.diagrams.family import Family, checked_order
+from coeffit.errors import Refused
+from coeffit.expansion.loops import add_loop_terms, loop_cost
+from coeffit.runtime.batch import Batch
+from coeffit.runtime.budget import check_cost
+
+_ZERO = Fraction(0)
+
+
+@dataclass(frozen=True, repr=False)
+class Expansion:
+    """The entropy's non-zero coefficients on the diagrams with up to ``order + 1`` lines.
+
+    In the ``"full"`` basis the terms add up to ``S − S0``, and in the ``"irreducible"`` basis to
+    ``S − S0 − ½ log det(1 + r)``. ``method`` and ``details`` say where the table came from, and do
+    not count when expansions are compared.
+
+    >>> quadruple = Diagram.from_name("1111||")
+    >>> expansion = Expansion("zero", "irreducible", 3, {quadruple: Fraction(1, 6)})
+    >>> expansion.to_basis("full")[quadruple]
+    Fraction(-1, 12)
+    """
+
+    magnetization: str
+    basis: str
+    order: int
+    terms: Mapping[Diagram, Fraction] = field(hash=False)
+    method: str = field(default="", compare=False)
+    details: Mapping[str, Any] = field(default_factory=dict, compare=False)
+
+    def __post_init__(self) -> None:
+        Family(self.magnetization, self.basis)
+        object.__setattr__(self, "order", checked_order(self.order))
+        terms = {}
+        for diagram in sorted(self.terms, key=sort_key):
+            value = self.terms[diagram]
+            if type(value) is not Fraction:
+                if not isinstance(value, Rational):
+                    raise Refused(f"the coefficient of {diagram.label} is not an exact fraction")
+                value = Fraction(value)
+            if value:
+                terms[diagram] = value
+        if terms and (last := next(reversed(terms))).lines > self.order + 1:
+            raise Refused(f"{last.label} has too many lines for a table of order {self.order}")
+        object.__setattr__(self, "terms", MappingProxyType(terms))
+        object.__setattr__(self, "details", MappingProxyType(dict(self.details)))
+
+    def __getitem__(self, diagram: Diagram | str) -> Fraction:
+        """Return the coefficient of a diagram, or of a diagram's label. It is 0 if absent."""
+        if isinstance(diagram, str):
+            diagram = Diagram.from_name(diagram)
+        if diagram.lines > self.order + 1:
+            raise Refused(f"{diagram.label} lies beyond this table, which has order {self.order}")
+        return self.terms.get(diagram, _ZERO)
+
+    __iter__ = None  # iterate over ``terms``
+
+    def truncated(self, order: int) -> Expansion:
+        """Return the expansion to a lower order."""
+        if checked_order(order) > self.order:
+            raise Refused(f"the table has order {self.order}, so it cannot give order {order}")
+        if order == self.order:
+            return self
+        terms = {d: value for d, value in self.terms.items() if d.lines <= order + 1}
+        return Expansion(self.magnetization, self.basis, order, terms, self.method)
+
+    def to_basis(self, basis: str, *, force: bool = False) -> Expansion:
+        """Return the same series in the ``"full"`` or the ``"irreducible"`` basis."""
+        if Family(self.magnetization, basis).basis == self.basis:
+            return self
+        check_cost(f"changing the basis at order {self.order}", *loop_cost(self.order), force)
+        terms = dict(self.terms)
+        add_loop_terms(terms, self.order, 1 if basis == "full" else -1, Batch(jobs=1))
+        return Expansion(self.magnetization, basis, self.order, terms, self.method)
+
+    def entropy(self, m: Any, c: Any) -> Any:
+        """Return the entropy at magnetizations ``m`` and connected correlations ``c``.
+
+        ``c`` is a symmetric matrix whose diagonal is ignored. Floats give a float, and mpmath
+        numbers give an mpmath number at the working precision.
+        """
+        from coeffit.expansion import evaluation
+
+        return evaluation.entropy(self, m, c)
+
+    def couplings(self, m: Any, c: Any) -> Any:
+        """Return the symmetric matrix J, for the same arguments as ``entropy``."""
+        from coeffit.expansion import evaluation
+
+        return evaluation.couplings(self, m, c)
+
+    def fields(self, m: Any, c: Any) -> Any:
+        """Return the vector h, for the same arguments as ``entropy``."""
+        from coeffit.expansion import evaluation
+
+        return evaluation.fields(self, m, c)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        kind = self.magnetization, self.basis, self.order
+        return Expansion, (*kind, dict(self.terms), self.method, dict(self.details))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Expansion to order {self.order}, magnetization {self.magnetization}, "
+            f"{self.basis} basis: {len(self.terms)} terms>"
+        )
+
+    def _repr_latex_(self) -> str:
+        from coeffit.expansion.notation import expansion_latex
+
+        return expansion_latex(self)

@@ -1,0 +1,149 @@
+"""Walk through a large JSON file one small value at a time, within limits."""
+
+import codecs
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, BinaryIO, Self
+
+from coeffit.errors import Refused
+from coeffit.runtime.reading import PathLike, marked_encoding, opened
+
+MAX_BYTES = 16 << 30
+MAX_VALUE_CHARACTERS = 1 << 20
+MAX_NESTING = 64
+_SPACE = re.compile(r"[ \t\r\n]*")
+
+
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        raise ValueError("an object gives one key twice")
+    return fields
+
+
+def _western_byte(error: UnicodeError) -> tuple[str, int]:
+    """Read a byte that is not UTF-8 as Windows-1252. Only a table's free text can hold one."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.start + 1].decode("cp1252", "replace"), error.start + 1
+
+
+codecs.register_error("coeffit-western", _western_byte)
+
+
+class JsonStream:
+    """A window on the text, which always holds the next value if that is within the limit."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        head = file.read(4096)
+        self._file = file
+        self._decoder = codecs.getincrementaldecoder(marked_encoding(head) or "utf-8")(
+            "coeffit-western"
+        )
+        self._parser = json.JSONDecoder(object_pairs_hook=_unique_keys)
+        self._text, self._at = self._decoder.decode(head), 0
+        self._bytes, self._ended = len(head), False
+        self._lines_passed = self._columns_passed = 0
+
+    @classmethod
+    @contextmanager
+    def opened(cls, path: PathLike) -> Iterator[Self]:
+        """Open a file. A refusal inside the block gains the file's name."""
+        with opened(path) as file:
+            try:
+                yield cls(file)
+            except Refused as error:
+                raise Refused(f"{path}: {error}") from None
+
+    def items(self, brackets: str, what: str) -> Iterator[None]:
+        """Enter a list (``"[]"``) or an object (``"{}"``), and stop before each of its items."""
+        self._expect(brackets[0], what)
+        if self._peek() == brackets[1]:
+            self._at += 1
+            return
+        yield
+        while self._expect("," + brackets[1], f"',' or '{brackets[1]}'") == ",":
+            yield
+
+    def key(self) -> str:
+        """Read an object's next key and its colon."""
+        if self._peek() != '"':
+            raise self._fault("expected a key in double quotes", self._at)
+        key: str = self.value()
+        self._expect(":", "':'")
+        return key
+
+    def value(self) -> Any:
+        """Read the next value whole."""
+        self._peek()
+        start = self._at
+        too_long = f"a value is longer than {MAX_VALUE_CHARACTERS:,} characters, the limit"
+        too_deep = f"a value is nested deeper than {MAX_NESTING} levels, the limit"
+        try:
+            value, self._at = self._parser.raw_decode(self._text, start)
+        except json.JSONDecodeError as error:
+            cut_off = error.pos - start >= MAX_VALUE_CHARACTERS or "Unterminated" in error.msg
+            if cut_off and not self._ended:
+                raise self._fault(too_long, start) from None
+            raise self._fault(f"not valid JSON ({error.msg})", error.pos) from None
+        except RecursionError:
+            raise self._fault(too_deep, start) from None
+        except ValueError as error:
+            raise self._fault(str(error).split(";")[0], start) from None
+        if self._at - start > MAX_VALUE_CHARACTERS:
+            raise self._fault(too_long, start)
+        brackets = self._text.count("[", start, self._at) + self._text.count("{", start, self._at)
+        if brackets > MAX_NESTING and _is_nested(value, MAX_NESTING):
+            raise self._fault(too_deep, start)
+        return value
+
+    def end(self) -> None:
+        """Require that nothing follows."""
+        if self._peek():
+            raise self._fault("more text follows the table", self._at)
+
+    def _expect(self, characters: str, what: str) -> str:
+        found = self._peek()
+        if not found or found not in characters:
+            seen = repr(found) if found else "the end of the file"
+            raise self._fault(f"expected {what}, and found {seen}", self._at)
+        self._at += 1
+        return found
+
+    def _peek(self) -> str:
+        """Skip white space, and return the next character, or nothing at the end of the file."""
+        self._fill()
+        start = self._at
+        space = _SPACE.match(self._text, start)
+        self._at = space.end() if space else start
+        if self._at - start > MAX_VALUE_CHARACTERS:
+            raise self._fault(f"over {MAX_VALUE_CHARACTERS:,} blanks in a row, the limit", start)
+        self._fill()
+        return self._text[self._at : self._at + 1]
+
+    def _fill(self) -> None:
+        while not self._ended and len(self._text) - self._at <= MAX_VALUE_CHARACTERS:
+            block = self._file.read(2 * MAX_VALUE_CHARACTERS)
+            self._bytes, self._ended = self._bytes + len(block), not block
+            if self._bytes > MAX_BYTES:
+                raise Refused(f"it holds more than {MAX_BYTES:,} bytes, the limit for a table")
+            self._lines_passed, self._columns_passed = self._place(self._at)
+            self._text = self._text[self._at :] + self._decoder.decode(block, self._ended)
+            self._at = 0
+
+    def _place(self, position: int) -> tuple[int, int]:
+        newline = self._text.rfind("\n", 0, position)
+        column = position - newline - 1 if newline >= 0 else self._columns_passed + position
+        return self._lines_passed + self._text.count("\n", 0, position), column
+
+    def _fault(self, cause: str, position: int) -> Refused:
+        line, column = self._place(position)
+        return Refused(f"line {line + 1}, column {column + 1}: {cause}")
+
+
+def _is_nested(value: Any, levels: int) -> bool:
+    if not isinstance(value, list | dict):
+        return False
+    inner = value.values() if isinstance(value, dict) else value
+    return levels == 0 or any(_is_nested(item, levels - 1) for item in inner)
