@@ -1,0 +1,39 @@
+"""Print tables on the terminal."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from coeffit.expansion import Expansion
+
+_TERMS_SHOWN_BESIDE_A_FILE = 200
+
+
+def print_columns(header: Sequence[str], rows: Iterable[Sequence[object]], align: str) -> None:
+    """Print aligned columns. ``align`` holds ``<`` or ``>`` for each."""
+    cells = [header, *([str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip(align, widths, strict=True))
+    sys.stdout.writelines(layout.format(*row).rstrip() + "\n" for row in cells)
+
+
+def deliver(expansion: Expansion, output: str | None) -> None:
+    """Save an expansion if asked, then print it. A long table that went to a file is not printed."""
+    from coeffit.expansion import save
+
+    if output is not None:
+        save(expansion, output)
+    if output is None or len(expansion.terms) <= _TERMS_SHOWN_BESIDE_A_FILE:
+        rows = ((d.lines - 1, d.name, d.monomial, x) for d, x in expansion.terms.items())
+        print_columns(("order", "diagram", "monomial", "fraction"), rows, "><<>")
+        print()
+    series = "S - S0" if expansion.basis == "full" else "S - S0 - log det(1 + r)/2"
+    written = "" if output is None else f", written to {output}"
+    count = f"{len(expansion.terms)} term{'s' * (len(expansion.terms) != 1)}"
+    print(
+        f"{count} of {series} to order {expansion.order}, "
+        f"at {expansion.magnetization} magnetization{written}"
+    )

@@ -1,0 +1,54 @@
+"""Least squares to sixty digits: a float64 QR factorization, refined with exact residuals."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+_BITS = 256
+_MAX_CONDITION = 1e12
+_MAX_REFINEMENTS = 40
+
+
+@dataclass(frozen=True)
+class LeastSquares:
+    """A solution, or none if the columns are dependent."""
+
+    values: list[Fraction] | None
+    condition: float
+    """The condition number, after rows and columns are scaled to unit length."""
+    misfit: float
+    """The largest residual, as a fraction of its row's length."""
+
+
+def least_squares(design: Any, targets: list[Any]) -> LeastSquares:
+    """Fit rational ``targets`` with the columns of ``design``, an array of Python integers."""
+    from scipy.linalg import qr, solve_triangular, svdvals
+
+    scaled = design.astype(float)
+    row_sizes = _lengths(scaled / _lengths(scaled, 0), 1)
+    scaled /= row_sizes[:, None]
+    column_sizes = _lengths(scaled, 0)
+    q, r = qr(scaled / column_sizes, mode="economic")
+    singular = svdvals(r)
+    if len(targets) < design.shape[1] or singular[-1] * _MAX_CONDITION <= singular[0]:
+        return LeastSquares(None, float("inf"), float("inf"))
+
+    residual = np.array([int(target * 2**_BITS) for target in targets], object)
+    solution, last = np.zeros(design.shape[1], object), float("inf")
+    for _ in range(_MAX_REFINEMENTS):
+        step = solve_triangular(r, q.T @ (residual.astype(float) / row_sizes)) / column_sizes
+        size = np.abs(step).max()
+        if size < 2.0**48 or size > last / 2:
+            break
+        whole = np.array([int(x) for x in step], object)
+        solution, residual, last = solution + whole, residual - design @ whole, size
+    misfit = np.abs(residual.astype(float) / _lengths(design.astype(float), 1)).max() / 2**_BITS
+    values = [Fraction(x, 2**_BITS) for x in solution]
+    return LeastSquares(values, float(singular[0] / singular[-1]), float(misfit))
+
+
+def _lengths(matrix: Any, axis: int) -> Any:
+    lengths = np.linalg.norm(matrix, axis=axis)
+    return np.where(lengths > 0, lengths, 1.0)

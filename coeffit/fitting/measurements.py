@@ -1,0 +1,58 @@
+"""The fit's two kinds of task: the entropies of some samples, and their monomial sums.
+
+A task names its samples by a seed and a range, so any worker can draw them again.
+"""
+
+import math
+from typing import NamedTuple
+
+from gmpy2 import mpq, mpz
+
+from coeffit.diagrams.diagram import unpack_diagrams
+from coeffit.exact.samples import Sample, draw_sample, excess_entropy
+from coeffit.fitting.design import monomial_sums
+
+
+class Draw(NamedTuple):
+    """Consecutive samples of one random stream."""
+
+    stream: str
+    general: bool
+    spins: int
+    first: int
+    size: int
+
+    def samples(self) -> list[Sample]:
+        """Draw them. Few spins need many values of ``s`` to tell its high powers apart."""
+        most_s = max(3, 24 // self.spins - 1) if self.general else 0
+        return [
+            draw_sample(f"{self.stream} {self.spins} {n}", self.spins, largest(self.spins), most_s)
+            for n in range(self.first, self.first + self.size)
+        ]
+
+
+def largest(spins: int) -> int:
+    """Return the integer that stands for a correlation of the full ``scale``.
+
+    A narrow range keeps the design matrix well conditioned and within machine integers.
+    """
+    return 9 if spins < 5 else 5
+
+
+def bits_for(digits: int) -> int:
+    """Return the binary places that hold this many decimal places."""
+    return math.ceil(digits * math.log2(10))
+
+
+def entropies(draw: Draw, irreducible: bool, scale: str, digits: int) -> list[list[str]]:
+    """Return each sample's excess entropy at r and at −r, times ``2^bits``, in hexadecimal."""
+    unit, bits = mpq(scale) / largest(draw.spins), bits_for(digits)
+    return [
+        [f"{mpz(excess_entropy(sample, x, bits, irreducible) * 2**bits):x}" for x in (unit, -unit)]
+        for sample in draw.samples()
+    ]
+
+
+def monomials(draw: Draw, packed: str) -> list[list[int]]:
+    """Return, for each of these diagrams, its value on each sample."""
+    return monomial_sums(unpack_diagrams(packed), draw.samples())

@@ -1,0 +1,95 @@
+"""What the fit is asked to do, checked before any work starts."""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Integral
+from typing import Any
+
+from coeffit.diagrams.family import Family, checked_order
+from coeffit.errors import Refused
+from coeffit.exact.minimum import MAX_SPINS, checked_digits
+from coeffit.runtime.budget import check_cost
+
+DEFAULT_DIGITS = 400
+DEFAULT_SCALE = "1e-25"
+CHECK_SPINS = 8
+_SMALLEST_SCALE_EXPONENT = -1000
+_SPARE_DIGITS = 30
+
+
+@dataclass(frozen=True)
+class Request:
+    """A fit's settings. ``scale`` is the size of the largest correlation in a sample."""
+
+    family: Family
+    order: int
+    digits: int
+    scale: Fraction
+    seed: int
+
+
+def checked_request(
+    family: Family, order: int, digits: int | None, scale: Any, seed: int, force: bool
+) -> Request:
+    """Fill in the defaults, and refuse what cannot work."""
+    lines = checked_order(order) + 1
+    exact = _checked_scale(DEFAULT_SCALE if scale is None else scale)
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= seed < 2**64:
+        raise Refused(f"seed must be a whole number from 0 to 2^64 - 1, not {seed!r:.40}")
+    needed = needed_digits(lines, exact)
+    digits = max(DEFAULT_DIGITS, needed) if digits is None else checked_digits(digits)
+    request = Request(family, lines - 1, digits, exact, int(seed))
+    check_cost(f"fitting order {order} at {digits} digits", *estimated_cost(request), force)
+    spins = family.most_vertices(lines)
+    if spins > MAX_SPINS:
+        raise Refused(f"order {order} needs {spins} spins, and the solver stops at {MAX_SPINS}")
+    # 1 + Σ r_ij y_i y_j is a distribution with the sample's moments, as long as it stays positive.
+    safe = Fraction(1, math.comb(spins, 2) * (144 if family.general else 1))
+    if exact >= safe:
+        raise Refused(
+            f"at scale {scale}, no distribution need have the correlations drawn for {spins} spins; "
+            f"use a --scale far below {float(safe):.2g}, such as 1e-7"
+        )
+    if digits < needed:
+        raise Refused(
+            f"{digits} digits are too few to see order {order} at this scale; "
+            f"use --digits {needed} or more, or a larger --scale"
+        )
+    return request
+
+
+def needed_digits(lines: int, scale: Fraction) -> int:
+    """Return the digits that show the smallest monomial of the top order, with some to spare."""
+    decades = math.log10(scale.denominator) - math.log10(scale.numerator)
+    return math.ceil(lines * (decades + 1) - 1e-9) + _SPARE_DIGITS
+
+
+def estimated_cost(request: Request) -> tuple[float, float]:
+    """Estimate core-seconds and bytes: solves, monomial sums and the largest factorization."""
+    family, lines = request.family, request.order + 1
+    size, spins = max(10.0, family.estimated_size(request.order)), family.most_vertices(lines)
+    samples = size / 3  # in the largest block, which has about this many spins:
+    busiest = max(2, round(lines * (0.45 if family.irreducible else 0.55)))
+    steps = 2 + request.digits / 2 / max(20, needed_digits(1, request.scale) - _SPARE_DIGITS)
+    states = 3 * samples * 2.0**busiest + 8 * 2.0 ** max(spins, CHECK_SPINS)
+    solves = states * steps * 3e-6 * max(1, request.digits / 400) ** 1.5
+    placements = 2 * samples * size * math.factorial(busiest) + 300.0 * math.factorial(spins)
+    return solves + 3e-9 * placements + 1e-10 * samples**3, 2e8 + 150 * samples * size
+
+
+def _checked_scale(scale: Any) -> Fraction:
+    try:
+        text = str(scale)
+        if "/" not in text and abs(Decimal(text).adjusted()) > -2 * _SMALLEST_SCALE_EXPONENT:
+            raise ValueError
+        exact = Fraction(text)
+    except (ArithmeticError, ValueError):
+        exact = Fraction(0)
+    if not Fraction(10) ** _SMALLEST_SCALE_EXPONENT <= exact < 1:
+        raise Refused(
+            f"scale must be a number below 1 and at least 1e{_SMALLEST_SCALE_EXPONENT}, "
+            f"such as 1e-25, not {scale!r:.40}"
+        )
+    return exact
