@@ -1,0 +1,5 @@
+"""Derive the coefficients exactly, in integer arithmetic, one diagram at a time."""
+
+from coeffit.recursion.derivation import derive
+
+__all__ = ["derive"]
