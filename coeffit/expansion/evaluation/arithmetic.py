@@ -105,14 +105,14 @@ def arithmetic_of(*arrays: Array) -> Iterator[Floats]:
     """Work at mpmath's present precision if any entry is an mpmath number, else in floats."""
     entries = (entry for array in arrays if array.dtype == object for entry in array.flat)
     context = next((entry.context for entry in entries if hasattr(entry, "_mpf_")), None)
-    if context is None:
-        with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):  # inputs and results are checked instead
+        if context is None:
             yield Floats()
-        return
-    import gmpy2
+        else:
+            import gmpy2
 
-    with gmpy2.context(precision=context.prec + _GUARD_BITS):
-        yield ManyDigits(context)
+            with gmpy2.context(precision=context.prec + _GUARD_BITS):
+                yield ManyDigits(context)
 
 
 def _each(function: Any, numbers: Any) -> Array:

@@ -14,10 +14,8 @@ from coeffit.expansion.evaluation.contraction import SLICE_ENTRIES, Array, Sum, 
 from coeffit.expansion.evaluation.cost import seconds
 from coeffit.expansion.evaluation.free_sums import Term, free_sums
 from coeffit.expansion.evaluation.point import Point, checked_arrays
-from coeffit.runtime.budget import duration
+from coeffit.runtime.budget import MAX_CORE_SECONDS, duration
 from coeffit.runtime.progress import progress
-
-LIMIT_SECONDS = 3600
 
 
 class Table(Protocol):
@@ -80,8 +78,8 @@ def _point(expansion: Table, m: Any, c: Any) -> Iterator[Point]:
 
 def _check_cost(expansion: Table, spins: int, many_digits: bool) -> None:
     times = estimated_seconds(expansion, spins, many_digits=many_digits)
-    if times[-1] > LIMIT_SECONDS:
-        reach = sum(time <= LIMIT_SECONDS for time in times) - 1
+    if times[-1] > MAX_CORE_SECONDS:
+        reach = sum(time <= MAX_CORE_SECONDS for time in times) - 1
         raise Refused(
             f"order {expansion.order} on {spins} spins would take about "
             f"{duration(times[-1])}; use order {reach} or less, or fewer spins"
