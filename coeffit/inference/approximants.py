@@ -18,10 +18,12 @@ _ENTRIES_PER_BATCH = 1 << 14
 
 
 def pade_sums(partial_sums: Floats) -> tuple[Floats, Floats]:
-    """Return the Padé sum of a series, and the same sum without the series' last non-zero term.
+    """Return the Padé sum of a series, and an earlier one to compare it with.
 
     Row n of ``partial_sums`` is the series cut at order n. Row 0 stays outside the approximant.
-    Two kinds of approximant are tried, and the one that the last term moves less is returned.
+    Two kinds of approximant are tried, and the one that the last term moves less is taken. One
+    term can leave it in place by chance, so the earlier sum is the farther of those without the
+    last non-zero term and without the last two.
 
     >>> geometric = np.cumsum([[(-2.0) ** n] for n in range(5)], axis=0)
     >>> np.round(pade_sums(geometric)[0], 9).tolist()
@@ -31,10 +33,11 @@ def pade_sums(partial_sums: Floats) -> tuple[Floats, Floats]:
     if not len(orders):
         return partial_sums[0], partial_sums[0]
     start = partial_sums[orders[0] - 1 :]
-    ends = [*orders[::-1] - orders[0] + 2, 1][:2]
+    ends = [*orders[::-1] - orders[0] + 2, 1][:3]
     kinds: list[Callable[[Floats], Floats]] = [_shared_denominator, _own_denominators]
-    pairs = [(kind(start[: ends[0]]), kind(start[: ends[1]])) for kind in kinds]
-    return min(pairs, key=lambda pair: float(np.abs(pair[0] - pair[1]).sum()))
+    tried = [[kind(start[:end]) for end in ends] for kind in kinds]
+    last, *earlier = min(tried, key=lambda sums: float(np.abs(sums[0] - sums[1]).sum()))
+    return last, max(earlier, key=lambda other: float(np.abs(other - last).sum()))
 
 
 def _shared_denominator(sums: Floats) -> Floats:

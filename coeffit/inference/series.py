@@ -13,7 +13,7 @@ from coeffit.inference.vectors import flatten, unflatten
 
 # Magnetizations this small are zeros that were summed in floats.
 _ROUNDING = 1e-14
-_QUICK_SECONDS = 4
+_QUICK_SECONDS = 3
 # The paper's order, which takes a few matrix products at any size.
 _LEAST_DEFAULT = 3
 # Longer tables take seconds just to read, even where few of their diagrams fit on the spins.
@@ -55,7 +55,8 @@ def series_steps(
 ) -> tuple[int, Parameters, Parameters]:
     """Return the order used, its h and J, and those before the last order that has any terms.
 
-    If the loop sum is all there is, independent spins come before it.
+    A Padé sum goes back two such orders where that is the larger step. If the loop sum is all
+    there is, independent spins come before it.
     """
     m, c = as_moments(m, c)
     if np.abs(m).max() < _ROUNDING:

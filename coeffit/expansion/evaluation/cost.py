@@ -15,20 +15,23 @@ from coeffit.expansion.evaluation.planning import plan, slice_count
 # Diagrams with as many vertices and edges cost about the same, so only a few of each are planned.
 _PLANNED = 4
 
-_PER_DIAGRAM = 1e-3
+_PER_GRAPH = 1e-3
+_PER_DIAGRAM = 2e-4
 _PER_PARTITION = 4e-6
 _PER_TENSOR = 1e-4
-_PER_ENTRY = 1.5e-8
+_PER_ENTRY = 1e-8
 _PER_MULTIPLICATION = 2e-10
 _PER_LONG_MULTIPLICATION = 1e-6
 
 
 def seconds(terms: Sequence[Term], spins: int, *, many_digits: bool = False) -> float:
     """Estimate the time of ``terms`` and their derivatives on this many spins."""
-    alike = defaultdict(list)
+    alike, graphs = defaultdict(list), set()
     for diagram, _ in terms:
-        alike[diagram.vertices, len(diagram.edges)].append(diagram)
-    total = 0.0
+        graph = graph_of(diagram)
+        graphs.add(graph)
+        alike[diagram.vertices, len(graph)].append(diagram)
+    total = _PER_GRAPH * len(graphs)
     for diagrams in alike.values():
         planned = diagrams[:: -(-len(diagrams) // _PLANNED)]
         times = [_rewriting(one) + _contracting(one, spins, many_digits) for one in planned]
