@@ -19,7 +19,7 @@ Floats = NDArray[np.float64]
 
 _ROUNDING = 2e-6
 _LINE_BYTES = 100
-_TWO_CELLS = re.compile(rb"[^\s;][ \t;]+[^\s;]|[.,][^\s,]*,[0-9]|,[0-9]*\.")
+_TWO_CELLS = re.compile(rb"[^\s;][ \t;]+[^\s;]|[.,][^\s,]{0,40},[0-9]|,[0-9]*\.")
 _IF_SAMPLES = "if it holds samples, give --input-format samples"
 
 

@@ -62,7 +62,7 @@ class Cells:
         filled = np.flatnonzero(np.array([bool(text) for text in self.texts])[self.indices])
         ends = np.cumsum(self.lengths)
         last = np.append(-1, filled)[np.searchsorted(filled, ends)]
-        return np.maximum(last + 1 - (ends - self.lengths), 0, dtype=np.int64)
+        return np.asarray(last + 1 - (ends - self.lengths), np.int64).clip(0)
 
     def from_line(self, line: int) -> "Cells":
         """Return the rows from this line on."""

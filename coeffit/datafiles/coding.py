@@ -38,14 +38,10 @@ def _own_signs(
         return {value: 2 * stated.index(value) - 1 for value in values}
     words = sorted(value for value in values if isinstance(value, str))
     numbers = sorted(value for value in values if isinstance(value, float))
-    if values & set(stated) and len(values) > 1 and not words and stated not in NUMBER_CODINGS:
-        return None
+    if values & set(stated) and not words and stated not in NUMBER_CODINGS:
+        return None  # The usual reading could contradict the stated one.
     if words and all(word in WORD_SIGNS for word in words):
-        signs: Signs = {word: WORD_SIGNS[word] for word in words}
-        truths = {"true", "false"}.issuperset(words) and {0.0, 1.0}.issuperset(numbers)
-        if numbers and not truths:
-            return None
-        return signs | {number: 2 * int(number) - 1 for number in numbers}
+        return None if numbers else {word: WORD_SIGNS[word] for word in words}
     if len(values) != 2:
         return None
     if len(numbers) == 2 and all(map(math.isfinite, numbers)):
@@ -66,7 +62,7 @@ def coding_names(signs: Sequence[Mapping[Value, int]]) -> list[str]:
     """Name each spin's coding as down/up. A constant spin gets that of the spins it follows."""
     pairs = [_pair(spin) for spin in signs]
     complete = [pair for pair, _ in Counter(pairs).most_common() if all(pair)]
-    usual = [(spelled(down), spelled(up)) for down, up in (*WORD_CODINGS, *NUMBER_CODINGS)]
+    usual = [*WORD_CODINGS, *(tuple(map(spelled, pair)) for pair in NUMBER_CODINGS)]
     names = {}
     for down, up in set(pairs):
         fitting = (p for p in [*complete, *usual] if down in ("", p[0]) and up in ("", p[1]))

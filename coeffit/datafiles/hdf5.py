@@ -35,13 +35,28 @@ def read_hdf5(file: BinaryIO, matlab: bool, wanted: str | None, vocabulary: Voca
         return read_variable(variables, wanted, vocabulary)
 
 
-def _walk(group: Any, prefix: str, parents: tuple[Any, ...]) -> Iterator[tuple[str, Any]]:
+def _walk(node: Any, prefix: str, parents: tuple[Any, ...]) -> Iterator[tuple[str, Any]]:
     limits.check(len(parents) - 1, limits.NESTING, "levels of nesting")
-    for key in group:
-        node = None if key.startswith("#") else _member(group, key)
-        yield prefix + key, node
-        if isinstance(node, h5py.Group) and node not in parents and not _is_sparse(node):
-            yield from _walk(node, f"{prefix}{key}.", (*parents, node))
+    for name, member in _members(node, prefix):
+        yield name, member
+        if member is not None and member not in parents:
+            yield from _walk(member, name, (*parents, member))
+
+
+def _members(node: Any, name: str) -> Iterator[tuple[str, Any]]:
+    """Yield the members of a group, or of a cell array, which is a dataset of references."""
+    if isinstance(node, h5py.Group) and not _is_sparse(node):
+        for key in node:
+            yield f"{name}.{key}" if name else key, None if key[0] == "#" else _member(node, key)
+    elif _is_cell_array(node) and node.size <= limits.CELL_ARRAY:
+        _check_storage(node)
+        for place, reference in enumerate(np.ravel(node[()]), 1):
+            yield f"{name}{{{place}}}", node.file[reference] if reference else None
+
+
+def _is_cell_array(node: Any) -> bool:
+    is_array = isinstance(node, h5py.Dataset) and bool(node.shape)
+    return is_array and h5py.check_dtype(ref=node.dtype) is h5py.Reference
 
 
 def _member(group: Any, key: str) -> Any:

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from coeffit.datafiles.cells import Row
+from coeffit.datafiles.options import Options
 from coeffit.datafiles.values import (
     NUMBER_CODINGS,
+    WORD_CODINGS,
     WORD_SIGNS,
     Value,
     meaning,
@@ -38,19 +40,20 @@ class Heading:
     titles: Sequence[Row]
 
 
-def find_heading(rows: Sequence[Row], *, header: bool | None, padded: bool) -> Heading:
+def find_heading(rows: Sequence[Row], options: Options, *, padded: bool) -> Heading:
     """Find the header and the first row of data. ``padded`` rows may leave out empty last cells."""
     if len(rows) < 2:
         raise Refused(f"it holds {'only one row' if rows else 'no data'}; check the export")
-    body = _Body(rows, padded)
+    body, header, row_names = _Body(rows, padded), options.header, options.row_names
     start = next((i for i, row in enumerate(rows) if body.matches(row.cells)), None)
     if start is None:
         raise Refused(_NO_TABLE)
     names = None
     if header is None:
-        names = _likeliest_header(rows[:start], body)
+        names = _likeliest_header(rows[:start], body, row_names)
     else:
-        first = next((i for i, row in enumerate(rows[:start]) if body.fits(row.cells)), start)
+        fitting = (i for i, row in enumerate(rows[:start]) if body.fits(row.cells, row_names))
+        first = next(fitting, start)
         names, start = (rows[first], max(start, first + 1)) if header else (None, first)
     if start == len(rows):
         raise Refused("it holds a header and no data; check the export")
@@ -61,6 +64,11 @@ def find_heading(rows: Sequence[Row], *, header: bool | None, padded: bool) -> H
                 f"line {row.line} holds numbers that are neither spins nor the header; "
                 "remove it, or pass over it with --skip-lines"
             )
+    if names and not body.used - 1 <= _used(names.cells) <= body.width:
+        raise Refused(
+            f"line {names.line} has {_used(names.cells)} names but the rows below have "
+            f"{body.used} cells; mend it, or pass over it with --skip-lines {names.line}"
+        )
     used = max(body.used, _used(names.cells) if names else 0)
     return Heading(rows[start].line, body.margin, used, max(body.width, used), names, titles)
 
@@ -70,8 +78,8 @@ class _Body:
 
     def __init__(self, rows: Sequence[Row], padded: bool) -> None:
         valued = [row.cells for row in rows if mostly_values(row.cells[:_COMPARED_COLUMNS])]
-        later = valued or [row.cells for row in rows]
-        later = later[max(1, len(later) // 3) :] or later
+        later = valued if len(valued) > 1 else [row.cells for row in rows]
+        later = later[max(1, len(later) // 3) :]
         width, count = Counter(map(len, reversed(later))).most_common(1)[0]
         if not padded:
             if not valued and 5 * count < 4 * len(later):
@@ -88,17 +96,22 @@ class _Body:
             for texts in [{cells[i] for cells in later if i < len(cells)}]
         ]
         self._pool = {value for seen in self._columns if len(seen) <= 2 for value in seen}
-        self._words = any(value in WORD_SIGNS for value in self._pool)
-        self._labelled = len(self._columns[self.margin]) > 2
-        self._longest = self.width if padded else width
+        kin = (pair for pair in (*NUMBER_CODINGS, *WORD_CODINGS) if self._pool.intersection(pair))
+        self._spins = self._pool.union(*kin)
+        self._spellings = {cell for cells in later for cell in cells[self.margin :][:3]}
+        firsts = [cells[self.margin] for cells in valued if len(cells) == width > self.margin]
+        self._labelled = len(self._columns[self.margin]) > 2 or len(set(firsts)) == len(firsts) > 2
+        self._numbered = self._labelled and all(map(_has_digit, firsts[1:]))
 
-    def fits(self, cells: Sequence[str]) -> bool:
+    def fits(self, cells: Sequence[str], row_names: bool | None) -> bool:
         """Tell whether a row could name the columns, with or without one of row names."""
         least = self.used - self.margin - 1
         filled = sum(map(bool, cells))
         if _used(cells) == self.used - 1:
-            return filled == least and (self._labelled or not self._starts_with_spin())
-        return self.used <= _used(cells) <= self._longest and filled >= max(1, (least + 1) // 2)
+            if row_names is None:
+                row_names = self._labelled or not self._starts_with_spin()
+            return filled == least and row_names
+        return self.used <= _used(cells) <= self.width and filled >= max(1, (least + 1) // 2)
 
     def matches(self, cells: Sequence[str]) -> bool:
         """Tell whether a row is data: no more of its cells are out of place than in place."""
@@ -112,8 +125,8 @@ class _Body:
             if value is None:
                 known += 1
             elif len(seen) <= 2:
-                known += self._is_spin(value)
-                foreign += not self._is_spin(value)
+                known += value in self._spins
+                foreign += value not in self._spins
             elif isinstance(value, float) or value in seen:
                 possible += 1
             else:
@@ -128,11 +141,6 @@ class _Body:
     def _starts_with_spin(self) -> bool:
         return all(value in WORD_SIGNS or _is_usual(value) for value in self._columns[self.margin])
 
-    def _is_spin(self, value: Value) -> bool:
-        if isinstance(value, str) and value in WORD_SIGNS:
-            return self._words or len(value) > 1
-        return value in self._pool or _is_usual(value)
-
     def _numbers_columns(self, cells: Sequence[str]) -> bool:
         """Tell whether a row counts 0, 1, 2, ... as a header that pandas or R makes up does."""
         start = self.margin
@@ -146,14 +154,17 @@ class _Body:
         if self._labelled and (not cells[start] or len(cells) == self.used - 1):
             return True
         if len(numbers) == 2:
-            return len(self._pool) > 1 and not self._pool.issuperset(numbers)
+            if corner and self._numbered and not _has_digit(cells[start]):
+                return True
+            spelled_alike = self._spellings.issuperset(cells[start + corner : _used(cells)])
+            return len(self._pool) > 1 and not spelled_alike
         columns = zip(numbers, self._columns[start + corner :], strict=False)
         return any(len(seen) <= 2 and number not in seen for number, seen in columns)
 
 
-def _likeliest_header(rows: Sequence[Row], body: _Body) -> Row | None:
+def _likeliest_header(rows: Sequence[Row], body: _Body, row_names: bool | None) -> Row | None:
     """Of the rows above the data, return the one with the most different names."""
-    variety = [len(set(row.cells) - {""}) if body.fits(row.cells) else 0 for row in rows]
+    variety = [len(set(row.cells) - {""}) if body.fits(row.cells, row_names) else 0 for row in rows]
     best = [row for row, count in zip(rows, variety, strict=True) if 0 < count == max(variety)]
     if len(best) > 1:
         lines = some_of(f"line {row.line} ({shortened(' '.join(row.cells))})" for row in best[:3])
@@ -162,6 +173,11 @@ def _likeliest_header(rows: Sequence[Row], body: _Body) -> Row | None:
             "or pass over lines with --skip-lines"
         )
     return best[0] if best else None
+
+
+def _has_digit(name: str) -> bool:
+    """Tell whether a name is numbered, as row names often are and the name above them is not."""
+    return any(character.isdigit() for character in name[:100])
 
 
 def _is_usual(value: Value) -> bool:

@@ -17,10 +17,11 @@ WORKBOOK_CELLS = 50_000_000
 WORKBOOK_ROWS = 1 << 20
 VARIABLES = 10_000
 NESTING = 16
+CELL_ARRAY = 1_000
 
 # How many times its stored size a content may be, once it is larger than SMALL_BYTES.
 SMALL_BYTES = 32 << 20
-TEXT_RATIO = 600
+GZIP_RATIO = 600
 WORKBOOK_RATIO = 100
 HDF5_RATIO = 5_000
 

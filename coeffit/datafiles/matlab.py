@@ -43,7 +43,6 @@ _TYPES = {
 }
 _CELL, _STRUCT, _SPARSE, _NUMERIC = 1, 2, 5, range(6, 16)
 _COMPLEX, _LOGICAL = 0x800, 0x200
-_LARGEST_CELL_ARRAY = 1000
 
 
 class _Stream:
@@ -162,7 +161,7 @@ def _walk(stream: _Stream, name: str, depth: int) -> Iterator[Variable | None]:
 
 def _members(stream: _Stream, name: str, category: int, count: int) -> Iterator[str]:
     """Name the members of a cell array or a struct as MATLAB does."""
-    if count > _LARGEST_CELL_ARRAY:
+    if count > limits.CELL_ARRAY:
         return
     if category == _CELL:
         yield from (f"{name}{{{place + 1}}}" for place in range(count))

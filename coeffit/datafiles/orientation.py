@@ -13,7 +13,7 @@ from coeffit.errors import Refused
 
 _CLEAR_RATIO, _CLEAR_LENGTH, _CLEAR_NAMED_LENGTH = 5, 100, 1000
 # What R, pandas and MATLAB put where there are no names, and what people call their samples.
-_COUNTER = re.compile(r"(?:V|X|Var|(?i:t|time|bin|frame|sample|trial))?[ _]?[-+.,0-9e]*")
+_COUNTER = re.compile(r"(?:V|X|Var|(?i:t|time|bin|frame|sample|trial))?[ _]?[-+.,:/ 0-9eT]*")
 
 
 class Oriented(NamedTuple):
@@ -48,7 +48,7 @@ def orient(grid: Grid, options: Options) -> Oriented:
 
 def _has_samples_in_rows(grid: Grid, rows: int, columns: int) -> bool:
     named_columns, named_rows = _are_names(grid.column_names), _are_names(grid.row_names)
-    if rows > columns and (named_columns or not named_rows or rows >= _CLEAR_RATIO * columns):
+    if rows > columns and (named_columns or not named_rows or rows >= 2 * columns):
         return True
     wide = columns >= max(_CLEAR_RATIO * rows, _CLEAR_LENGTH)
     if wide and (

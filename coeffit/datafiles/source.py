@@ -27,6 +27,14 @@ class Source:
         start, self._unread = self._unread[:size], self._unread[size:]
         return start + self._file.read(size - len(start))
 
+    def block(self) -> bytes:
+        """Return the next block of a content that declares no size, and so could be endless."""
+        content = self.read(BLOCK_BYTES)
+        if self.packed and self.stored_bytes:
+            stored = os.lseek(self._file.fileno(), 0, os.SEEK_CUR)
+            limits.check_ratio(self._file.tell(), stored, limits.GZIP_RATIO)
+        return content
+
     @contextmanager
     def seekable(self) -> Iterator[BinaryIO]:
         """Yield the content as a file on disk, copying it to a temporary one if need be."""
@@ -35,12 +43,10 @@ class Source:
             yield self._file
             return
         with tempfile.TemporaryFile() as copy:
-            while block := self.read(BLOCK_BYTES):
+            while block := self.block():
                 copy.write(block)
                 what = "bytes for an archive inside gzip or a pipe"
                 limits.check(copy.tell(), limits.SPOOLED_BYTES, what, "unpack it to a file")
-                if self.stored_bytes:
-                    limits.check_ratio(copy.tell(), self.stored_bytes, limits.TEXT_RATIO)
             copy.seek(0)
             yield copy
 

@@ -32,7 +32,7 @@ def read_spins(grid: Grid, vocabulary: Vocabulary, options: Options) -> Data:
     symbols, names, noun, orientation = orient(grid, options)
     places = chosen_spins(names, options)
     spins = _Spins(symbols, places, [names[place] for place in places], noun, vocabulary)
-    signs = spins.signs(grid.is_table)
+    signs = spins.signs(grid)
     samples = spins.complete_samples(signs)
     codings = coding_names(signs)
     main, *others = (coding for coding, _ in Counter(codings).most_common())
@@ -72,7 +72,7 @@ class _Spins:
         self._counts = counts.reshape(shape)
         self._missing = self._counts[:, BLANK] + self._counts[:, MISSING]
 
-    def signs(self, is_table: bool) -> list[Signs]:
+    def signs(self, grid: Grid) -> list[Signs]:
         """Return each spin's coding, or refuse the spins that have none."""
         if empty := np.flatnonzero(self._missing == len(self._symbols)).tolist():
             raise Refused(f"there are no values in {self.called(empty)}; leave out with --drop")
@@ -83,7 +83,7 @@ class _Spins:
         ]
         varied = [spin for spin in unclear if len(columns[spin]) > 2 or self._counts[spin, OTHER]]
         if varied:
-            raise Refused(self._not_binary(varied, is_table))
+            raise Refused(self._not_binary(varied, grid))
         if unclear:
             raise Refused(self._unclear_coding(unclear))
         return [signs for signs in found if signs]
@@ -134,7 +134,7 @@ class _Spins:
         symbols = [symbol for symbol in np.flatnonzero(counts) if symbol > MISSING]
         return [self._vocabulary.values[s] for s in sorted(symbols, key=lambda s: -counts[s])]
 
-    def _not_binary(self, spins: Sequence[int], is_table: bool) -> str:
+    def _not_binary(self, spins: Sequence[int], grid: Grid) -> str:
         spin = spins[0]
         values = self._values(spin)
         third = self._vocabulary.symbols[values[2]] if len(values) > 2 else OTHER
@@ -145,15 +145,24 @@ class _Spins:
         if values[5:] or self._counts[spin, OTHER]:
             shown.append("..." if values else "many values")
         remedy = "make it two-valued, leave it out with --drop, or mark gaps with --missing"
-        if is_table and sample == 1:
-            remedy += f"; if sample 1 is names, give {_NAMES_FLAG[self._noun]}"
-        elif is_table and self._places[spin] == 0 and self._noun == "column":
-            remedy += "; if it is names, give --row-names"
-        subject = "it" if len(spins) == 1 else shortened(self.names[spin])
+        if grid.is_table:
+            remedy += self._other_reading(grid, first_spin=not self._places[spin], sample=sample)
+        subject = "it" if len(spins) == 1 else self.called([spin])
         verb = "is" if len(spins) == 1 else "are"
         return (
             f"{self.called(spins)} {verb} not binary: {subject} holds {', '.join(shown)}; {remedy}"
         )
+
+    def _other_reading(self, grid: Grid, *, first_spin: bool, sample: int) -> str:
+        """Point to a flag if the stray values lie where a table could have names."""
+        top, left = (sample == 1, first_spin)[:: 1 if self._noun == "column" else -1]
+        if self._symbols.shape[1] == 1:
+            return "; see also --delimiter, or for ACE frequencies give --input-format ace"
+        if top and not grid.column_names:
+            return "; if the first row is names, give --header"
+        if left and not grid.row_names:
+            return "; if the first column is names, give --row-names"
+        return ""
 
     def _unclear_coding(self, spins: Sequence[int]) -> str:
         values = " and ".join(map(spelled, self._values(spins[0])))
@@ -161,9 +170,6 @@ class _Spins:
             self._counts[spins[0], BLANK]
         )
         return (
-            f"the coding of {self.called(spins)} is unclear: {shortened(self.names[spins[0]])} "
+            f"no binary coding is clear for {self.called(spins)}: {self.called(spins[:1])} "
             f"holds only {values}; give --coding DOWN,UP or leave it out with --drop{gaps}"
         )
-
-
-_NAMES_FLAG = {"column": "--header", "row": "--row-names"}

@@ -11,7 +11,16 @@ from coeffit.datafiles.cells import Cells, Row
 from coeffit.datafiles.grid import Grid, Symbols
 from coeffit.datafiles.heading import Heading, find_heading
 from coeffit.datafiles.options import Options
-from coeffit.datafiles.values import BLANK, OTHER, Vocabulary, is_value, meaning, shortened, some_of
+from coeffit.datafiles.values import (
+    BLANK,
+    OTHER,
+    ZERO,
+    Vocabulary,
+    is_value,
+    meaning,
+    shortened,
+    some_of,
+)
 from coeffit.errors import Refused
 
 _HEAD_ROWS, _FEWEST_HEAD_ROWS, _HEAD_CELLS = 200, 6, 2_000_000
@@ -30,7 +39,7 @@ def read_table(
 ) -> Grid:
     """Read a table. ``review`` may amend the heading with what only the format knows."""
     taken, rows = _head(blocks)
-    heading = review(find_heading(rows, header=options.header, padded=padded))
+    heading = review(find_heading(rows, options, padded=padded))
     body = (block.from_line(heading.first_line) for block in chain(taken, blocks))
     rectangles = (_rectangle(block, heading, padded) for block in body)
     symbols, first_cells = _gather(rectangles, heading, vocabulary, options)
@@ -132,7 +141,14 @@ def _named(symbols: Symbols, first_cells: list[str], heading: Heading, options: 
         notes.append(f"the first column ({examples}, ...) is read as row names")
     kept = np.flatnonzero(keep)
     if not len(kept):
-        raise Refused("it holds one column, of names or many different values, and no spins")
+        raise Refused(
+            "it holds one column, of many different values, and no binary spins; "
+            "see --delimiter, or for ACE frequencies give --input-format ace"
+        )
+    if options.header is None and not names and len(kept) == 2 and _counts(symbols[0, kept]):
+        notes.append("the first row, 0 and 1, is read as a sample; if it is names, give --header")
+    if options.row_names is None and not has_row_names and _counts(symbols[:3, kept[0]]):
+        notes.append("the first column, 0 and 1, is read as data; if it is names, give --row-names")
     unbroken = kept[-1] - kept[0] + 1 == len(kept)
     return Grid(
         symbols[:, kept[0] : kept[-1] + 1] if unbroken else symbols.take(kept, axis=1),
@@ -141,6 +157,11 @@ def _named(symbols: Symbols, first_cells: list[str], heading: Heading, options: 
         notes,
         is_table=True,
     )
+
+
+def _counts(symbols: Symbols) -> bool:
+    """Tell whether cells are just 0 and 1, which is also what pandas calls two spins."""
+    return bool(symbols.tolist() == [ZERO, ZERO + 1])
 
 
 def _column_names(heading: Heading, options: Options) -> list[str]:
@@ -179,5 +200,4 @@ def _are_row_names(cells: Sequence[str], name: str | None) -> bool:
     numbers = [value for value in values if isinstance(value, float)]
     if len(numbers) == len(cells):
         return variety > 2 and all(before < after for before, after in pairwise(numbers))
-    words = variety > 2 or not any(map(is_value, cells))
-    return words and len(set(cells)) == len(cells) > 2 * len(numbers)
+    return len(set(cells)) == len(cells) > 2 * sum(map(is_value, cells))

@@ -15,7 +15,7 @@ from coeffit.runtime.reading import marked_encoding
 
 # A spreadsheet's error, such as #N/A or #DIV/0!, is a cell and not a comment.
 _COMMENT = re.compile(rb"\n[ \t]*(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//|```)([^\n]*)")
-_END_COMMENT = re.compile(rb'#(?<=[0-9][ \t]#) [^\n"]*(?=\n)')
+_END_COMMENT = re.compile(rb'#(?<=[0-9][ \t]#) [^\n"]{0,500}(?=\n)')
 _SEPARATOR_LINE = re.compile(rb'"?sep=([^\w\n"])"?[,;\t]*\n', re.IGNORECASE)
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _REMEMBERED_COMMENTS = 1000
@@ -84,11 +84,9 @@ class Text:
         limits.check(source.stored_bytes, limits.TEXT_BYTES, "bytes of text")
         total = None if source.packed else source.stored_bytes // BLOCK_BYTES or None
         with progress("reading, in MiB", total) as advance:
-            while chunk := source.read(BLOCK_BYTES):
+            while chunk := source.block():
                 size += len(chunk)
                 limits.check(size, limits.TEXT_BYTES, "bytes of text")
-                if source.stored_bytes:
-                    limits.check_ratio(size, source.stored_bytes, limits.TEXT_RATIO)
                 yield chunk
                 advance(1)
 

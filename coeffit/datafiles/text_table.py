@@ -12,9 +12,10 @@ from coeffit.datafiles.options import DIGITS, SPACE, Options, delimiter_named
 from coeffit.datafiles.source import Source
 from coeffit.datafiles.table import read_table
 from coeffit.datafiles.text import Text
-from coeffit.datafiles.values import Vocabulary, is_value
+from coeffit.datafiles.values import Vocabulary, is_value, mostly_values
 from coeffit.errors import Refused
 
+_TITLE_CELLS, _TITLE_WORDS = 2, 60
 _PROSE = re.compile(r"by|of|the|from|with|for|and|in|data|spins|samples|.*[:=].*", re.IGNORECASE)
 
 
@@ -31,14 +32,16 @@ def read_text_table(source: Source, vocabulary: Vocabulary, options: Options) ->
         delimiter = text.separator or find_delimiter(first[1])
 
     def review(heading: Heading) -> Heading:
+        longest_title = _TITLE_WORDS if delimiter == SPACE else _TITLE_CELLS
+        unsure = not heading.header or (options.header and mostly_values(heading.header.cells))
+        if unsure and delimiter != DIGITS and options.header is not False:
+            _refuse_misfit_header(heading, longest_title)
         if options.header is not None:
             return heading
         if delimiter == DIGITS and heading.header:
             return replace(heading, header=None, titles=[*heading.titles, heading.header])
         if heading.header:
             return heading
-        if delimiter not in (SPACE, DIGITS):
-            _refuse_misfit_header(heading)
         return replace(heading, header=_commented_header(text, heading, delimiter or SPACE))
 
     cells = (split(block, delimiter, line) for line, block in chain([first], blocks))
@@ -46,13 +49,14 @@ def read_text_table(source: Source, vocabulary: Vocabulary, options: Options) ->
     return replace(grid, notes=[*text.notes, *grid.notes])
 
 
-def _refuse_misfit_header(heading: Heading) -> None:
+def _refuse_misfit_header(heading: Heading, longest_title: int) -> None:
     """Refuse a list of names, right above the data, that is too long or too short for it."""
+    below = heading.header.line if heading.header else heading.first_line
     for line, cells in heading.titles[-1:]:
-        if (count := sum(map(bool, cells))) > 2 and line + 1 == heading.first_line:
+        if (count := sum(map(bool, cells))) > longest_title and line + 1 == below:
             raise Refused(
                 f"line {line} has {count} names but the rows below have {heading.used} cells; "
-                f"mend it, or pass over it with --skip-lines {line}"
+                f"give --row-names if they start with names, or --skip-lines {line}"
             )
 
 
