@@ -12,9 +12,8 @@ LABEL_SIZE = 0.36
 
 _AROUND = np.exp(1j * np.pi * (0.5 + np.arange(24) / 12))
 _OFFSETS = np.outer((0.25, 0.31, 0.38, 0.46), _AROUND).ravel()
-_APPEAL = 0.25 * _OFFSETS.imag - 2 * abs(_OFFSETS)  # Above and close by is best.
 _NEARBY = 0.85
-_VERTEX_RADIUS = 0.09
+_VERTEX_RADIUS = 0.11
 _AMPLE_ROOM = 0.07
 _LEAST_ROOM = 0.02
 
@@ -57,7 +56,8 @@ def placed_labels(
         strangers = abs(spots[:, None] - vertices[abs(vertices - vertex) > 1e-6]).min(axis=1)
         room = np.minimum(room, strangers - abs(_OFFSETS) - 0.05)
         outward = (_OFFSETS * vertex.conjugate()).real / (1 + abs(vertex))
-        merit = np.minimum(room, _AMPLE_ROOM) + 0.1 * (room + outward + _APPEAL)
+        upward = 0.25 * _OFFSETS.imag * (label.letter == "s")
+        merit = np.minimum(room, _AMPLE_ROOM) + 0.1 * (room + outward + upward - 2 * abs(_OFFSETS))
         best = merit.round(4).argmax()
         placed.append(label._replace(centre=complex(spots[best])))
         is_clear &= bool(room[best] >= _LEAST_ROOM)

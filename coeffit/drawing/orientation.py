@@ -26,9 +26,9 @@ def oriented(points: Points, edges: Sequence[tuple[int, int, int]], ends: Sequen
     heights = np.outer(turns, points).imag
     top, bottom = heights.max(axis=1), heights.min(axis=1)
     cost = top - bottom - _LOW_WEIGHT * (top + bottom)
-    for share, moments in zip((1, _BARE_MIRROR), _moments(points, edges), strict=True):
-        cost -= share * _UPRIGHT_MIRROR * _is_mirrored(moments, 1j * turns)
-        cost -= share * _LEVEL_MIRROR * _is_mirrored(moments, turns)
+    level = np.array([1, _BARE_MIRROR]) @ _is_mirrored(_moments(points, edges), turns)
+    upright = np.roll(level, len(levelling))  # The two halves of the turns are a right angle apart.
+    cost -= _UPRIGHT_MIRROR * upright + _LEVEL_MIRROR * level
     if len(ends) == 2:
         cost -= _LEVEL_ENDS * (abs(heights[:, ends[0]] - heights[:, ends[1]]) < 1e-6)
     points = points * turns[cost.round(4).argmin()]
@@ -52,5 +52,5 @@ def _moments(points: Points, edges: Sequence[tuple[int, int, int]]) -> Points:
 
 def _is_mirrored(moments: Points, turns: Points) -> NDArray[np.bool_]:
     """Tell for each turn if it makes the real axis a mirror: all the moments are then real."""
-    defect: NDArray[np.float64] = abs((moments * turns[:, None] ** _MOMENTS).imag).max(axis=1)
+    defect: NDArray[np.float64] = abs((moments[:, None] * turns[:, None] ** _MOMENTS).imag).max(2)
     return defect < 0.1

@@ -63,8 +63,8 @@ def place_vertices(edges: tuple[tuple[int, int, int], ...]) -> Points:
     candidates = [seated(frame, survey, starts, 0) for frame, survey in _surveyed_frames(size)]
     if size > 2 and len(edges) <= _SPARSE * size:
         polygon = candidates[0].points
-        best = [candidate.points for candidate in sorted(candidates, key=_BY_COST)[:2]]
-        for start in (*best, polygon, _shaken(polygon), _shaken(best[0])):
+        others = [candidate.points for candidate in sorted(candidates[1:], key=_BY_COST)]
+        for start in (polygon, *others[:1], _shaken(polygon), *map(_shaken, others[1:2])):
             frame = _normalized(relaxed_frame(start, hops))
             candidates.append(seated(frame, _survey(frame), starts[:1], _IRREGULAR_FRAME))
     return min(candidates, key=_BY_COST).points

@@ -26,7 +26,7 @@ _CLOSED_FORMS = {
     ("coupling", "general"): (r"\sqrt{L_i L_j}\,J_{ij}", "", "-[(1 + r)^{-1}]_{ij}"),
     ("field", "zero"): ("h_i", "0", ""),
     ("field", "general"): (
-        r"\sqrt{L_i}\,(h_i - \operatorname{artanh} m_i + \sum_j J_{ij} m_j)",
+        r"\sqrt{L_i}\,(h_i - \mathrm{artanh}\,m_i + \sum_j J_{ij} m_j)",
         "",
         r"\tfrac{1}{2}s_i (1 - [(1 + r)^{-1}]_{ii})",
     ),

@@ -22,7 +22,7 @@ _TERMS_A_PARAGRAPH = 240
 _FEW_TERMS = 24
 _OPENING = r"""\par\addvspace{\medskipamount}\begingroup
 \raggedright \leftskip=2em \lineskip=1.2ex \lineskiplimit=1.2ex \parskip=0pt
-\relpenalty=10000 \binoppenalty=10000
+\relpenalty=10000 \binoppenalty=10000 \spaceskip=0.5pt
 \noindent\hspace*{-2em}%"""
 _CLOSING = r"\par\endgroup\addvspace{\medskipamount}"
 _PREAMBLE = r"""\documentclass[a4paper]{article}
@@ -81,7 +81,9 @@ def _equation(series: Series, drawn: bool) -> Iterator[str]:
     yield _OPENING
     if drawn:
         yield rf"\tikzset{{diagram/.style={{{TIKZ_OPTIONS}}}}}%"
-    yield rf"$\displaystyle {left} = {known if known or series.terms else 0}$"
+    yield rf"$\displaystyle {left} = {{}}$"
+    if known or not series.terms:
+        yield rf"$\displaystyle {known or 0}$"
     follows = bool(known)
     for number, paragraph in enumerate(_paragraphs(series)):
         if number:

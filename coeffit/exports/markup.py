@@ -5,7 +5,7 @@ from fractions import Fraction
 
 _MATHEMATICS = re.compile(r"\$(.*?)\$")
 _ROOT = re.compile(r"\\sqrt\{(.*?)\}")
-_WORD = re.compile(r"\\(?:text|operatorname)\{(\w+)\}")
+_WORD = re.compile(r"\\(?:text|mathrm)\{(\w+)\}")
 _SCRIPT = re.compile(r"([_^])(?:\{(.*?)\}|(\w))")
 _VARIABLE = re.compile(r"(?<![A-Za-z])[A-Za-z]{1,2}(?![A-Za-z])")
 

@@ -100,7 +100,10 @@ class Series:
             value = r"$S_0 = N \log 2$" if zero else "$S_0$"
             return f"{text} {value} is the entropy of independent spins."
         if self.quantity == "field":
-            return f"{text} For $J_{{ij}}$ take the couplings to the same order."
+            return (
+                f"{text} With the couplings $J_{{ij}}$ taken to the same order,"
+                f" the error in $h_i$ is $O(c^{{{self.expansion.order + 1}}})$."
+            )
         return text
 
     @property

@@ -1,0 +1,71 @@
+import json
+
+import pytest
+
+from coeffit.errors import Refused
+from coeffit.expansion import Expansion, save
+from coeffit.exports import export, formats
+
+TEXT_FORMATS = ("latex", "html", "sympy", "mathematica", "csv")
+
+
+@pytest.mark.parametrize("format", [*TEXT_FORMATS, "pdf"])
+def test_text_in_a_table_never_reaches_an_export(format, tmp_path):
+    text = '=1+1 </script><b> \\input{x} """ *) $terms'
+    term = {"edges": [[0, 1, 2]], "coefficient": "-1/2"}
+    head = {"format": 1, "magnetization": "zero", "basis": "full", "order": 1}
+    labelled = {**head, "method": text, text: text, "terms": [{**term, "name": text}]}
+    (tmp_path / "plain.json").write_text(json.dumps({**head, "terms": [term]}))
+    (tmp_path / "<b>_$.json").write_text(json.dumps(labelled))
+    assert export(tmp_path / "<b>_$.json", format) == export(tmp_path / "plain.json", format)
+
+
+@pytest.mark.parametrize("format", TEXT_FORMATS)
+def test_the_loop_sum_is_stated_in_the_irreducible_basis_only(format, random_table):
+    for basis in ("full", "irreducible"):
+        text = export(random_table("zero", basis, 3), format)
+        assert text.isascii()
+        assert ("log det" in text or r"\log\det" in text) == (basis == "irreducible")
+
+
+@pytest.mark.parametrize("format", [*TEXT_FORMATS, "pdf"])
+def test_an_empty_table_is_written(format, quantity, tmp_path):
+    empty, path = Expansion("general", "irreducible", 1, {}), tmp_path / "out"
+    content = export(empty, format, quantity=quantity, output=path)
+    assert path.read_bytes() == (content if format == "pdf" else content.encode()) != b""
+
+
+def test_a_long_series_needs_an_explicit_order(random_table, monkeypatch):
+    monkeypatch.setattr(formats, "MOST_DRAWN_TERMS", 10)
+    table = random_table("zero", "irreducible", 9)
+    with pytest.raises(Refused, match=r"more than 10 terms .* --order 7 or less, or --order 9 "):
+        export(table, "latex")
+    assert export(table, "latex", order=7).count(r"\tikz[") == 9
+    assert export(table, "latex", order=9).count(r"\tikz[") == len(table.terms)
+    assert export(table, "latex", notation="sums").count(r"\sum") == len(table.terms)
+
+
+@pytest.mark.parametrize(
+    ("format", "options", "message"),
+    [
+        ("svg", {}, "format must be one of latex"),
+        ("csv", {"quantity": "energy"}, "quantity must be one of"),
+        ("latex", {"notation": None}, "notation must be one of"),
+        ("html", {"fragment": True}, "only to latex"),
+        ("csv", {"order": 4}, "has order 3"),
+        ("csv", {"order": 0}, "order must be"),
+        ("csv", {"output": "no/such/folder/terms.csv"}, "cannot write"),
+    ],
+)
+def test_a_bad_request_is_refused(random_table, format, options, message):
+    with pytest.raises(Refused, match=message):
+        export(random_table("zero", "full", 3), format, **options)
+
+
+def test_the_table_is_not_overwritten(random_table, tmp_path):
+    path = tmp_path / "table.json"
+    save(random_table("zero", "full", 3), path)
+    before = path.read_bytes()
+    with pytest.raises(Refused, match="the table itself"):
+        export(path, "csv", output=path)
+    assert path.read_bytes() == before
