@@ -1,0 +1,256 @@
+"""Section 4.1: the coefficients that the paper finds by a fit, and its remarks on them."""
+
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+from coeffit.audit.check import AMBIGUOUS, WRONG
+from coeffit.audit.claim import Claim, Reading, Repair
+from coeffit.audit.formula import Formula
+from coeffit.audit.monomials import canonical, coupling_terms, spins_of, summed_term
+from coeffit.audit.notation import Scope
+from coeffit.audit.paper.general import ENTROPY
+from coeffit.audit.paper.loops import with_matrix
+from coeffit.audit.paper.resummations import resummed
+from coeffit.audit.precision import brief, mp, number
+from coeffit.audit.systems import SOLVER, Source, System, Table, generic, model
+from coeffit.audit.witnesses import Evidence, Witness, holds_for, scaling
+from coeffit.expansion import Expansion
+from coeffit.fitting import fit
+
+RECONSTRUCTED = (
+    "The pictures are missing from the paper's LaTeX source, so the terms are reconstructed from "
+    "their file names, the text and the computed series. A term is summed over distinct spins k "
+    "and l other than i and j, and over both orders of k and l."
+)
+
+
+class Picture(NamedTuple):
+    term: str
+    printed: Fraction
+
+
+PICTURES = {
+    "loop_d2_p": Picture("c_ij c_ik^2 c_jk^2", Fraction(1)),
+    "o7_p1": Picture("c_ik^3 c_jk^3", Fraction(-4, 3)),
+    "o7_p2_ij": Picture("c_ij^2 c_ik^3 c_jk", Fraction(-4)),
+    "o7_p3_ij": Picture("c_ij^2 c_ik c_jk^3", Fraction(-4)),
+    "3spins_lin2_p1_ij": Picture("c_ij^3 c_ik^4", Fraction(2)),
+    "3spins_lin2_p2_ij": Picture("c_ij^3 c_jk^4", Fraction(2)),
+    "o8_3_p1": Picture("c_ij^3 c_ik^2 c_jk^2", Fraction(16)),
+    "o8_3_p2_ij": Picture("c_ij c_ik^4 c_jk^2", Fraction(8)),
+    "o8_3_p3_ij": Picture("c_ij c_ik^2 c_jk^4", Fraction(8)),
+    "loop_d3_p": Picture("c_ij c_ik^2 c_kl^2 c_lj^2", Fraction(-2)),
+    "o8_2_p1": Picture("c_ik^2 c_jl^2 c_il c_jk c_kl", Fraction(-4)),
+    "o8_2_p2": Picture("c_ij c_kl^2 c_ik c_il c_jk c_jl", Fraction(-4)),
+}
+
+_DOUBLED_TRIANGLE = (
+    "The coefficient is printed as 1 and should be 2. "
+    "The paper's own results need 2: its three-spin formula expands to it, and its J_{i,i+2} = "
+    "O(c^8) on the chain follows only with 2. So the authors' series seems right, and the factor "
+    "lost in print. No rule of counting explains it: o7_p1 and o8_3_p1 have the same symmetry, and "
+    "are right when each term counts once."
+)
+_SYSTEM = generic(5, magnetized=False)
+
+
+@cache
+def _fitted() -> Expansion:
+    """Fit every diagram to c^7, with no assumption about which of them cancel."""
+    return fit(7, basis="full", jobs=1)
+
+
+@cache
+def _fitted_as_in_paper() -> Expansion:
+    """Fit what lies beyond the loop sum, at the paper's scale and precision."""
+    return fit(7, basis="irreducible", scale="1e-7", digits=400, jobs=1)
+
+
+def terms_beyond(table: Expansion) -> dict[str, Fraction]:
+    """Return the terms of J − J(2-spin+loop): the irreducible ones with three or more spins."""
+    irreducible = table.to_basis("irreducible").terms
+    return coupling_terms({d: value for d, value in irreducible.items() if d.vertices > 2})
+
+
+@cache
+def fitted_terms() -> Mapping[str, Fraction]:
+    return terms_beyond(_fitted())
+
+
+def printed_terms() -> dict[str, Fraction]:
+    return {canonical(picture.term): picture.printed for picture in PICTURES.values()}
+
+
+def sum_of(terms: Mapping[str, Fraction], system: System) -> Callable[[int, int], Any]:
+    """Return a sum of terms as a function of i and j."""
+    return lambda i, j: sum(number(a) * _term(term, system, i, j) for term, a in terms.items())
+
+
+@cache
+def _term(term: str, system: System, i: int, j: int) -> Any:
+    return summed_term(term).value({**resummed(system), "i": i, "j": j})
+
+
+_SERIES = Formula("J_ij = {J2spin+loop}_ij + {the twelve terms}_ij + O(c^8)")
+
+
+def _truth(system: System, *, three_spin_formula: bool) -> Scope:
+    scope = resummed(system)
+    return {**scope, "J_": scope["J3spin_"] if three_spin_formula else model(SOLVER, system).J}
+
+
+def _remainder(terms: Callable[[], Mapping[str, Fraction]], spins: int) -> Witness:
+    """Set the series against the solver, or for three spins against the paper's own formula."""
+
+    def scopes(scale: Any) -> list[Scope]:
+        system = _SYSTEM.only(range(spins)).scaled(scale)
+        truth = _truth(system, three_spin_formula=spins == 3)
+        return [{**truth, "c": scale, "{the twelve terms}_": sum_of(terms(), system)}]
+
+    source = "the paper's three-spin formula" if spins == 3 else f"{SOLVER}, on {spins} spins"
+    return scaling(source, "c", scopes)
+
+
+def _stated(formula: Formula) -> Fraction:
+    (value,) = formula.coefficients.values()
+    return value
+
+
+def _computed(term: str) -> Fraction:
+    return fitted_terms().get(term, Fraction(0))
+
+
+def _by_fit(term: str, formula: Formula) -> Evidence:
+    return Evidence(_stated(formula) == _computed(term), f"fresh fit: {_computed(term)}")
+
+
+def _by_scaling(term: str, spins: int, formula: Formula) -> Evidence:
+    """Give this term the stated coefficient, and every other term its computed one."""
+    return _remainder(lambda: {**fitted_terms(), term: _stated(formula)}, spins)(_SERIES)
+
+
+def _picture_claim(name: str) -> Claim:
+    term = canonical(PICTURES[name].term)
+    sizes = (5, 3) if spins_of(term) == 3 else (5,)
+    equation = f"{{coefficient of {name}}} ="
+    misprinted = name == "loop_d2_p"
+    return Claim(
+        "exp_numer",
+        f"{name}, {PICTURES[name].term}",
+        Formula(f"{equation} {PICTURES[name].printed}"),
+        [partial(_by_fit, term), *(partial(_by_scaling, term, spins) for spins in sizes)],
+        note=_DOUBLED_TRIANGLE if misprinted else "",
+        repair=Repair(WRONG, Formula(f"{equation} 2")) if misprinted else None,
+        particulars=lambda formula: {
+            "picture": name,
+            "term": PICTURES[name].term,
+            "printed": _stated(formula),
+            "computed": _computed(term),
+        },
+    )
+
+
+def _counted(source: str, name: str, count: Callable[[], int]) -> Witness:
+    def witness(formula: Formula) -> Evidence:
+        return Evidence(holds_for(formula, {f"{{{name}}}": count()}), f"{source}: {count()}")
+
+    return witness
+
+
+def _counts(name: str, count: Callable[[Mapping[str, Fraction]], int]) -> list[Witness]:
+    table = Table("zero-irreducible", 7)
+    return [
+        _counted("fresh fit of all diagrams", name, lambda: count(fitted_terms())),
+        _counted(str(table), name, lambda: count(terms_beyond(table.expansion()))),
+    ]
+
+
+def _deviation(source: str, fitted: Callable[[], Expansion], formula: Formula) -> Evidence:
+    details, same = fitted().details, terms_beyond(fitted()) == fitted_terms()
+    distance = number(details["deviation"])
+    return Evidence(
+        same and holds_for(formula, {"{distance from a fraction}": distance}),
+        f"{source} (scale {brief(details['scale'])}, {details['digits']} digits): "
+        f"{brief(distance)}{'' if same else ', but from other fractions'}",
+    )
+
+
+def _five_lines(source: Source) -> Witness:
+    def scopes(scale: Any) -> list[Scope]:
+        system = _SYSTEM.scaled(scale)
+        scope = with_matrix(system)
+        M, fourth = scope["M"], ENTROPY.value(scope)
+        short_loops = sum((-1) ** (n + 1) * _trace(M**n) / (2 * n) for n in range(2, 5))
+        long_loops = mp.ln(mp.det(scope["Id"] + M)) / 2 - short_loops
+        entropies = {"S": model(source, system).S, "S4": fourth, "{longer loops}": long_loops}
+        return [{**scope, **entropies, "c": scale}]
+
+    return scaling(f"{source}, on 5 spins", "c", cache(scopes))
+
+
+def _trace(matrix: Any) -> Any:
+    return sum(matrix[i, i] for i in range(matrix.rows))
+
+
+_UNLISTED = "terms to c^7 that exp_numer lacks"
+_FIVE_SPINS = "terms to c^7 with five or more spins"
+
+CLAIMS = (
+    Claim(
+        "cai",
+        "the coefficients of the five-line diagrams are all zero",
+        Formula("S = S4 + O(c^6)"),
+        [_five_lines(SOLVER), _five_lines(Table("zero-full", 5))],
+        note="S4 is eqG at m = 0. Three five-line diagrams have coefficient 1: the pentagon, the "
+        "triangle with a triple line, and the triangle with a double line attached. All three "
+        "belong to the loop sum, which exp_numer includes, so nothing later is affected. The "
+        "remark is also true of the diagrams with a spin of odd degree, which the five missing "
+        "pictures may have shown.",
+        repair=Repair(
+            AMBIGUOUS,
+            Formula(
+                "S = S4 + 1/10 Σ_{i≠j≠k≠l≠n} c_ij c_jk c_kl c_ln c_ni"
+                " + 1/2 Σ_{i≠j≠k} c_ij^3 c_jk c_ki + 1/2 Σ_{i≠j≠k≠l} c_ij c_jk c_ki c_il^2 + O(c^6)"
+            ),
+        ),
+        readings=[
+            Reading(
+                "With every loop diagram summed into the fourth order",
+                Formula("S = S4 + {longer loops} + O(c^6)"),
+            )
+        ],
+    ),
+    *map(_picture_claim, PICTURES),
+    Claim(
+        "exp_numer-complete",
+        "no term is missing",
+        Formula(f"{{{_UNLISTED}}} = 0"),
+        _counts(_UNLISTED, lambda terms: len(terms.keys() - printed_terms().keys())),
+        note=RECONSTRUCTED,
+    ),
+    Claim(
+        "exp_numer-remainder",
+        "with the computed coefficients, the error is of order c^8",
+        _SERIES,
+        [_remainder(fitted_terms, 5)],
+    ),
+    Claim(
+        "exp_numer-deviation",
+        "the fitted coefficients lie within 1e-10 of fractions",
+        Formula("{distance from a fraction} < 10^(-10)"),
+        [
+            partial(_deviation, "fresh fit of all diagrams", _fitted),
+            partial(_deviation, "fresh fit beyond the loops, as in the paper", _fitted_as_in_paper),
+        ],
+        note="The distance is the worst over the fitted coefficients of the entropy. It depends on "
+        "the samples and on the procedure, so this shows that the paper's figure is attainable.",
+    ),
+    Claim(
+        "no-five-spins",
+        "no term to c^7 has five or more spins",
+        Formula(f"{{{_FIVE_SPINS}}} = 0"),
+        _counts(_FIVE_SPINS, lambda terms: sum(spins_of(term) >= 5 for term in terms)),
+    ),
+)

@@ -1,0 +1,137 @@
+"""Section 2: the identities on which the expansion rests."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from coeffit.audit.claim import Claim
+from coeffit.audit.formula import Formula
+from coeffit.audit.notation import Scope
+from coeffit.audit.paper.orders import Q_OF_ORDER
+from coeffit.audit.precision import array, slope
+from coeffit.audit.systems import SOLVER, Source, System, configurations, generic, solved
+from coeffit.audit.taylor import (
+    AT_BETA,
+    AT_ZERO,
+    BETA,
+    at,
+    derivative,
+    on_series,
+    primed,
+    series,
+    symbols,
+    weighted_J,
+)
+from coeffit.audit.witnesses import agreement
+
+_PAIR = {"i": 0, "j": 1}
+
+
+def _at_finite_correlations() -> list[Scope]:
+    return [{**solved(SOLVER, generic(4)), "states": [(1, {"σ_": s}) for s in configurations(4)]}]
+
+
+def _moved(step: Any) -> System:
+    """Return the generic system with one correlation changed."""
+    c = array(generic(4).c)
+    c[0, 1] = c[1, 0] = c[0, 1] + step
+    return System.of(generic(4).m, c)
+
+
+def _conjugate(source: Source) -> list[Scope]:
+    by_c = slope(lambda step: derivative(series(source, _moved(step)).S, 0, BETA))
+    return [{**at(source, BETA), **_PAIR, "{∂S/∂c_ij}": by_c}]
+
+
+def _each_order(source: Source) -> Iterator[Scope]:
+    """Yield the symbols for k = 3 and 4, the orders whose Q the paper prints."""
+    scope = at(source)
+    for k, Q in Q_OF_ORDER.items():
+        yield {
+            **scope,
+            "k": k,
+            "∂ᵏS̃": scope[primed("S̃", k)],
+            "∂ᵏ⁻¹J_": scope[primed("J_", k - 1)],
+            **_by_correlation(source, k),
+            "Qₖ": Q.value(scope),
+        }
+
+
+def _by_correlation(source: Source, k: int) -> Scope:
+    def by_c(quantity: Callable[[Scope], Any]) -> Any:
+        return slope(lambda step: quantity(symbols(series(source, _moved(step)))))
+
+    return {
+        "{∂ᵏ ∂S/∂c_ij}": by_c(lambda scope: scope[primed("S", k)]),
+        "{∂ᵏ ∂S̃/∂c_ij}": by_c(lambda scope: scope[primed("S̃", k)]),
+        "{∂(Σ c ∂ᵏ⁻¹J)/∂c_ij}": by_c(lambda scope: weighted_J(scope, k - 1)),
+        "{∂Qₖ/∂c_ij}": by_c(Q_OF_ORDER[k].value),
+    }
+
+
+def _one_pair(source: Source) -> list[Scope]:
+    return [{**scope, **_PAIR} for scope in _each_order(source)]
+
+
+CLAIMS = (
+    Claim(
+        "eqG2",
+        "the two forms of the entropy, with λ_i = h_i + Σ_j J_ij m_j",
+        Formula(
+            "S = ln(Tr exp(Σ_{i<j} J_ij σ_i σ_j + Σ_i h_i σ_i))"
+            " - Σ_{i<j} J_ij (c_ij + m_i m_j) - Σ_i h_i m_i"
+            " = ln(Tr exp(Σ_{i<j} J_ij [(σ_i - m_i)(σ_j - m_j) - c_ij] + Σ_i λ_i (σ_i - m_i)))"
+        ),
+        [agreement("exact solver, on 4 spins", _at_finite_correlations)],
+    ),
+    Claim("free-fields", "the fields at β = 0", Formula("λ_i = artanh(m_i)"), AT_ZERO),
+    Claim(
+        "realG",
+        "the entropy from the modified entropy",
+        Formula("S = S̃ - Σ_{i<j} c_ij {∫J}_ij"),
+        AT_BETA,
+    ),
+    Claim(
+        "gconst",
+        "the modified entropy does not depend on β",
+        Formula("S̃' = -Σ_{i<j} c_ij J_ij + Σ_{i<j} c_ij J_ij = 0"),
+        AT_BETA,
+    ),
+    Claim(
+        "anyorder",
+        "fact A, at k = 3 and 4 with the two Q of appendix A",
+        Formula("∂ᵏS̃ = -Σ_{i<j} c_ij ∂ᵏ⁻¹J_ij + Qₖ"),
+        on_series(_each_order),
+        note="Both sides vanish, so the overall sign on the right is a convention.",
+    ),
+    Claim(
+        "o1",
+        "fact C, the first derivative of J",
+        Formula("J'_ij = c_ij / ((1 - m_i^2)(1 - m_j^2))"),
+        AT_ZERO,
+    ),
+    Claim(
+        "conjugate",
+        "J as a derivative of the entropy",
+        Formula("{∂S/∂c_ij} = -β J_ij"),
+        on_series(_conjugate),
+    ),
+    Claim(
+        "conjugate",
+        "the same, differentiated k = 3 and 4 times",
+        Formula("{∂ᵏ ∂S/∂c_ij} = -k ∂ᵏ⁻¹J_ij"),
+        on_series(_one_pair),
+    ),
+    Claim(
+        "conjugate",
+        "the same, in terms of the modified entropy",
+        Formula("{∂ᵏ ∂S̃/∂c_ij} - {∂(Σ c ∂ᵏ⁻¹J)/∂c_ij} = -k ∂ᵏ⁻¹J_ij"),
+        on_series(_one_pair),
+        note="A stray tilde on J is ignored.",
+    ),
+    Claim(
+        "recursion",
+        "the derivatives of J from Q, at k = 3 and 4",
+        Formula("∂ᵏ⁻¹J_ij = 1/k {∂Qₖ/∂c_ij}"),
+        on_series(_one_pair),
+    ),
+)

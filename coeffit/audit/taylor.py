@@ -1,0 +1,140 @@
+"""The Taylor series in β of S, J and λ, and the potential U and entropy S̃ built from them.
+
+The series is read off a source by interpolation, so it owes nothing to the paper's derivation.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from coeffit.audit.notation import Scope
+from coeffit.audit.precision import STEP, array, mp
+from coeffit.audit.systems import (
+    SOURCES,
+    Source,
+    System,
+    configurations,
+    generic,
+    probabilities,
+    solved,
+)
+from coeffit.audit.witnesses import Witness, agreement
+
+# Where a formula holds at any β it is tried here: β^2 is well above the tolerance, β^5 well below.
+BETA = mp.mpf("1e-7")
+
+_NODES = (-4, -3, -2, -1, 1, 2, 3, 4)
+_POWERS = range(7)
+_PRIMES = range(5)
+
+
+def taylor(function: Callable[[Any], Any]) -> Any:
+    """Return the first Taylor coefficients at 0 of a function, stacked along a first axis."""
+    return np.tensordot(_interpolation(), array([function(n * STEP) for n in _NODES]), 1)
+
+
+def derivative(coefficients: Any, times: int, beta: Any = 0) -> Any:
+    """Return a derivative of a polynomial at β."""
+    powers = range(times, len(coefficients))
+    return sum(coefficients[n] * (math.perm(n, times) * beta ** (n - times)) for n in powers)
+
+
+def primed(symbol: str, times: int) -> str:
+    """Return the name of a derivative in β.
+
+    >>> primed("J_", 2)
+    "J''_"
+    """
+    letter, underscore, _ = symbol.partition("_")
+    return letter + "'" * times + underscore
+
+
+def weighted_J(scope: Scope, times: int) -> Any:
+    """Return the sum over i < j of c_ij times a derivative of J_ij."""
+    return (scope["c_"] * scope[primed("J_", times)]).sum() / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The Taylor coefficients of the entropy, the couplings and the fields λ."""
+
+    system: System
+    S: Any
+    J: Any
+    lam: Any
+
+    def integrated_J(self, beta: Any) -> Any:
+        """Return the integral of J from 0 to β."""
+        return sum(self.J[n] * (beta ** (n + 1) / mp.mpf(n + 1)) for n in _POWERS)
+
+    @cached_property
+    def potential(self) -> Any:
+        """The Taylor coefficients of U (``eqU``) for each spin configuration."""
+        x = configurations(len(self.system.m)) - array(self.system.m)
+        U = array([(x @ self.J[n] * x).sum(axis=1) / 2 + x @ self.lam[n] for n in _POWERS])
+        for n in _POWERS[1:]:
+            U[n] -= (array(self.system.c) * self.J[n - 1]).sum() / 2 * (n - 1) / n
+        return U
+
+    def modified_entropy(self, beta: Any) -> Any:
+        """Return S̃ = log Tr exp U (``eeerr``)."""
+        return mp.ln(sum(map(mp.exp, derivative(self.potential, 0, beta))))
+
+    def states(self, beta: Any) -> list[tuple[Any, Scope]]:
+        """Return each configuration with its probability and the derivatives of U."""
+        U = [derivative(self.potential, n, beta) for n in _PRIMES]
+        spins = configurations(len(self.system.m))
+        return [
+            (p, {"σ_": spins[row], **{primed("U", n): U[n][row] for n in _PRIMES}})
+            for row, p in enumerate(probabilities(U[0]))
+        ]
+
+
+@cache
+def series(source: Source, system: System) -> Series:
+    def of(symbol: str) -> Any:
+        return taylor(lambda beta: solved(source, system, beta)[symbol])
+
+    return Series(system, of("S"), of("J_"), of("λ_"))
+
+
+@cache
+def symbols(found: Series, beta: Any = 0) -> Scope:
+    """Return the symbols at β, with a prime for each derivative in β."""
+    scope = {**found.system.symbols(), "β": beta, "states": found.states(beta)}
+    modified = taylor(lambda step: found.modified_entropy(beta + step))
+    for n in _PRIMES:
+        scope[primed("S", n)] = derivative(found.S, n, beta)
+        scope[primed("S̃", n)] = derivative(modified, n)
+        scope[primed("J_", n)] = derivative(found.J, n, beta)
+        scope[primed("λ_", n)] = derivative(found.lam, n, beta)
+    scope["{∫J}_"] = found.integrated_J(beta)
+    return scope
+
+
+def on_series(scopes: Callable[[Source], Iterable[Scope]]) -> list[Witness]:
+    """Return one witness for each source."""
+
+    def witness(source: Source) -> Witness:
+        return agreement(f"{source}, on 4 spins", cache(lambda: list(scopes(source))))
+
+    return [witness(source) for source in SOURCES]
+
+
+def at(source: Source, beta: Any = 0) -> Scope:
+    """Return the symbols of the generic system of four spins, which shows every four-line term."""
+    return symbols(series(source, generic(4)), beta)
+
+
+AT_ZERO = on_series(lambda source: [at(source)])
+AT_BETA = on_series(lambda source: [at(source, BETA)])
+
+
+@cache
+def _interpolation() -> Any:
+    inverse = mp.inverse(mp.matrix([[node**n for n in range(len(_NODES))] for node in _NODES]))
+    return array([[x / STEP**n for x in inverse.tolist()[n]] for n in _POWERS])
