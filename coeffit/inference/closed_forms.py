@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coeffit.inference.degeneracy import check_covariance
+from coeffit.inference.degeneracy import check_covariance, check_pairs
 from coeffit.inference.moments import (
     Floats,
     NoFiniteFit,
@@ -41,11 +41,13 @@ def bethe(m: ArrayLike, c: ArrayLike | None = None) -> Parameters:
     """
     m, c = as_moments(m, c)
     inverse, variances = _inverse(m, c), np.outer(np.diag(c), np.diag(c))
+    check_pairs(m, c)
     direct = -2 * inverse * variances / (1 + np.sqrt(1 + 4 * variances * inverse**2))
     np.fill_diagonal(direct, 0)
     impossible = np.argwhere(pair_probabilities(m, direct).min(axis=0) <= 0)
     if len(impossible):
-        raise NoFiniteFit(impossible[0], "leave the Bethe equations without a real solution")
+        reason = "leave the Bethe equations without a real solution"
+        raise NoFiniteFit(impossible[0], reason, "use --method auto, or a large --pseudocount")
     shifts, J = two_spin(m, direct)
     return np.arctanh(m) + shifts.sum(axis=1), J
 

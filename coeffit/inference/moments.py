@@ -17,16 +17,22 @@ _NAMES_SHOWN = 8
 
 
 class NoFiniteFit(Refused):
-    """Only infinite parameters would reproduce the moments of some spins."""
+    """Some spins have no finite parameters. A pseudocount cures that, unless there is a remedy."""
 
-    def __init__(self, spins: Sequence[int], reason: str, names: Sequence[str] = ()) -> None:
-        self.spins, self.reason = tuple(int(i) for i in spins), reason
+    def __init__(
+        self, spins: Sequence[int], reason: str, remedy: str = "", names: Sequence[str] = ()
+    ) -> None:
+        self.spins, self.reason, self.remedy = tuple(int(i) for i in spins), reason, remedy
+        self.names = tuple(names)
         self.cause = f"{name_spins(self.spins, names)} {reason}"
-        super().__init__(f"{self.cause}; raise --pseudocount, or leave such a spin out")
+        super().__init__(f"{self.cause}; {remedy or 'raise --pseudocount, or --drop such a spin'}")
 
     def named(self, names: Sequence[str]) -> "NoFiniteFit":
         """Return the same refusal, with the spins called by their names."""
-        return NoFiniteFit(self.spins, self.reason, names)
+        return NoFiniteFit(self.spins, self.reason, self.remedy, names)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NoFiniteFit, (self.spins, self.reason, self.remedy, self.names)
 
 
 def name_spins(spins: Sequence[int], names: Sequence[str] = ()) -> str:

@@ -1,5 +1,7 @@
 """Draw samples from a model by heat-bath Monte Carlo."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -72,10 +74,15 @@ class HeatBath:
     """Sweeps of P(x) ∝ exp(Σ a_i x_i + Σ_{i<j} b_ij x_i x_j + bias[K]), for x of 0s and 1s.
 
     K counts the spins that differ from ``pole``. Local fields are kept as 32-bit integers, so they
-    never drift; that rounds each parameter by 1e-9 of the largest possible local field.
+    never drift; that rounds each parameter by 1e-9 of the largest possible local field. Before
+    each recorded state, each of ``groups``, spins that hardly ever flip alone, may flip as one.
     """
 
-    def __init__(self, a: Floats, b: Floats, pole: States | None = None) -> None:
+    def __init__(
+        self, a: Floats, b: Floats, pole: States | None = None, groups: Sequence[ArrayLike] = ()
+    ) -> None:
+        self.members = np.concatenate([[], *groups]).astype(np.int64)
+        self.bounds = np.cumsum([0, *map(np.size, groups)])
         self.unit = max(1.0, float((np.abs(a) + np.abs(b).sum(axis=1)).max())) / 2**30
         self.a = np.rint(a / self.unit).astype(np.int32)
         self.b = np.ascontiguousarray(np.rint(b / self.unit), dtype=np.int32)
@@ -87,7 +94,7 @@ class HeatBath:
         """Advance a chain. Return ``count`` states, ``sweeps`` sweeps apart, and their K."""
         slopes = np.zeros(len(self.a)) if bias is None else np.diff(bias)
         states, levels = np.empty((count, len(self.a)), np.uint8), np.empty(count, np.int64)
-        model = (self.a, self.b, self.unit, self.pole, slopes, _LOGITS)
+        model = (self.a, self.b, self.unit, self.pole, slopes, _LOGITS, self.members, self.bounds)
         _sweep(*model, chain.state, chain.stream, sweeps, states, levels)
         return states, levels
 
@@ -100,6 +107,8 @@ def _sweep(
     pole: States,
     slopes: Floats,
     logits: Floats,
+    members: NDArray[np.int64],
+    bounds: NDArray[np.int64],
     start: States,
     stream: NDArray[np.uint64],
     sweeps: int,
@@ -115,20 +124,15 @@ def _sweep(
     for row in range(len(states)):
         for _ in range(sweeps):
             for i in range(spins):
-                counter += np.uint64(0x9E3779B97F4A7C15)  # The SplitMix64 generator.
-                bits = (counter ^ counter >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-                bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-                bits ^= bits >> np.uint64(31)
+                counter, bits = _next_bits(counter)
                 away = np.int64(state[i] ^ pole[i])
                 gain = fields[i] * unit * (1 - 2 * np.int64(state[i]))
                 gain += slopes[np.uint64(level - away)] * (1 - 2 * away)
                 piece = bits >> np.uint64(64 - _TABLE_BITS)
                 if gain <= logits[piece]:
                     continue
-                if gain < logits[piece + np.uint64(1)]:
-                    uniform = (bits >> np.uint64(11)) * 2.0**-53
-                    if uniform * (1 + np.exp(-gain)) >= 1:
-                        continue
+                if gain < logits[piece + np.uint64(1)] and not _accepts(gain, bits):
+                    continue
                 level += 1 - 2 * away
                 state[i] ^= 1
                 if state[i]:
@@ -137,9 +141,57 @@ def _sweep(
                 else:
                     for j in range(spins):
                         fields[j] -= b[i, j]
+        for n in range(len(bounds) - 1):
+            counter, bits = _next_bits(counter)
+            group = members[bounds[n] : bounds[n + 1]]
+            level = _flip_group(group, b, unit, pole, slopes, fields, state, level, bits)
         levels[row] = level
         for i in range(spins):
             states[row, i] = state[i]
     stream[0] = counter
     for i in range(spins):
         start[i] = state[i]
+
+
+@compiled
+def _flip_group(
+    group: NDArray[np.int64],
+    b: NDArray[np.int32],
+    unit: float,
+    pole: States,
+    slopes: Floats,
+    fields: NDArray[np.int32],
+    state: States,
+    level: int,
+    bits: np.uint64,
+) -> int:
+    """Offer to flip several spins at once. Return the new K."""
+    gain, moved = 0.0, level
+    for i in group:
+        sign, away = 1 - 2 * np.int64(state[i]), int(state[i] != pole[i])
+        gain += sign * fields[i] * unit + slopes[moved - away] * (1 - 2 * away)
+        moved += 1 - 2 * away
+        for j in group:
+            gain += sign * (0.5 - state[j]) * b[i, j] * unit
+    if not _accepts(gain, bits):
+        return level
+    for i in group:
+        sign = 1 - 2 * np.int64(state[i])
+        state[i] ^= 1
+        for j in range(len(fields)):
+            fields[j] += sign * b[i, j]
+    return moved
+
+
+@compiled
+def _accepts(gain: float, bits: np.uint64) -> bool:
+    return bool((bits >> np.uint64(11)) * 2.0**-53 * (1 + np.exp(-gain)) < 1)
+
+
+@compiled
+def _next_bits(counter: np.uint64) -> tuple[np.uint64, np.uint64]:
+    """Advance the SplitMix64 generator. Return its counter and 64 random bits."""
+    counter += np.uint64(0x9E3779B97F4A7C15)
+    bits = (counter ^ counter >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return counter, bits ^ bits >> np.uint64(31)

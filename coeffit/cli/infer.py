@@ -1,0 +1,112 @@
+"""``coeffit infer``: fields and couplings from a data file."""
+
+import argparse
+import os
+import sys
+from itertools import combinations
+
+from coeffit.cli.data_options import add_data_options, data_options
+from coeffit.errors import CheckFailed, Refused
+
+SUMMARY = "infer fields and couplings from data, and say how far to trust them"
+EXAMPLE = "coeffit infer spikes.csv --output model.json --plot model.png"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="samples of two-valued spins, or an ACE .p file")
+    add(
+        "--method",
+        choices=("auto", "exact", "cluster", "loop", "series", "pade", "bethe"),
+        default="auto",
+        help="default: auto, which is exact up to 24 spins, and above that the cluster sum, "
+        "checked and if need be refined by Monte Carlo",
+    )
+    add("--cluster-size", type=int, metavar="K", help="sum all diagrams with up to K spins")
+    add("--order", type=int, metavar="N", help="the order of series or pade")
+    add(
+        "--pseudocount",
+        type=float,
+        metavar="X",
+        help="mix in X random samples; 0 switches regularization off "
+        "(default: 1 if the fit would be infinite, else none)",
+    )
+    add("--output", metavar="FILE", help="write the model as .json, .csv, ACE .j or .coniii")
+    add(
+        "--format",
+        choices=("json", "csv", "ace", "coniii"),
+        help="the format of the model, whatever the suffix; without --output, print it",
+    )
+    add("--plot", metavar="FILE", help="draw the couplings and moments, as .png, .pdf or .svg")
+    add("--seed", type=int, default=0, help="the seed of the Monte Carlo runs (default: 0)")
+    add(
+        "--effort",
+        type=float,
+        default=1.0,
+        metavar="X",
+        help="allow X times as much Monte Carlo work (default: 1, a few minutes at most)",
+    )
+    add("--jobs", type=int, metavar="N", help="the number of cores to use (default: all)")
+    add("--strict", action="store_true", help="exit with 1 if the model is not converged")
+    add("--force", action="store_true", help="start even if the estimated time is long")
+    add_data_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from coeffit.inference import infer, plot_model, save_model
+    from coeffit.inference.model_files import model_text
+    from coeffit.inference.summary import parameter_table, summary
+
+    _check_outputs(arguments)
+    model = infer(
+        arguments.file,
+        method=arguments.method,
+        cluster_size=arguments.cluster_size,
+        order=arguments.order,
+        pseudocount=arguments.pseudocount,
+        seed=arguments.seed,
+        effort=arguments.effort,
+        jobs=arguments.jobs,
+        force=arguments.force,
+        report=_tell,
+        **data_options(arguments),
+    )
+    if arguments.output is not None:
+        save_model(model, arguments.output, format=arguments.format)
+    if arguments.plot is not None:
+        plot_model(model, arguments.plot)
+    try:
+        if arguments.output is not None:
+            print(summary(model), flush=True)
+        elif arguments.format:
+            print(summary(model), file=sys.stderr)
+            print(model_text(model, arguments.format), end="", flush=True)
+        else:
+            print(parameter_table(model), summary(model), sep="\n\n", flush=True)
+    finally:
+        for warning in model.warnings:
+            _tell(f"warning: {warning}")
+    if arguments.strict and not model.converged:
+        raise CheckFailed("the model is not converged")
+
+
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    from coeffit.inference.model_files import model_format
+    from coeffit.inference.plot import plot_format
+    from coeffit.runtime.writing import check_writable
+
+    paths = {"the data": arguments.file, "--output": arguments.output, "--plot": arguments.plot}
+    given = {role: os.path.realpath(path) for role, path in paths.items() if path is not None}
+    for first, second in combinations(given, 2):
+        if given[first] == given[second]:
+            raise Refused(f"{second} would overwrite {first}, {paths[first]}; choose another name")
+    if arguments.output is not None:
+        check_writable(arguments.output)
+        model_format(arguments.output, arguments.format)
+    if arguments.plot is not None:
+        check_writable(arguments.plot)
+        plot_format(arguments.plot)
+
+
+def _tell(line: str) -> None:
+    print(f"coeffit: {line}", file=sys.stderr, flush=True)

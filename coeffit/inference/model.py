@@ -1,0 +1,96 @@
+"""An inferred model, with the record of how far to trust it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from coeffit.inference.misfit import Misfit
+from coeffit.inference.moments import Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Diagnostics:
+    """What was read, what was done, and how well it went.
+
+    Attributes:
+        samples: The number of samples that sets the sampling error.
+        samples_origin: ``"counted"``, ``"given"``, ``"estimated"`` or ``"assumed"``.
+        coding: Which values became −1 and +1.
+        orientation: Where the data had their samples.
+        dropped_rows: The number of samples left out for a missing value.
+        notes: Further decisions, one line each.
+        requested: The method that was asked for.
+        cluster_size: K, if clusters were summed.
+        order: The order, if the series was summed.
+        newton_steps: The number of Monte Carlo Newton steps that refined the model.
+        largest_eigenvalue: Λ, the largest eigenvalue of the correlation coefficients r.
+        step: ‖ΔJ‖ / ‖J‖ between the last two K or orders, before any refinement.
+        pseudocount: The number of uniformly random samples mixed into the data.
+        regularization: All regularization and its reason, in words.
+        misfit: The model's moments against those of the data without any pseudocount.
+        seed: The seed of the Monte Carlo runs.
+    """
+
+    samples: int
+    samples_origin: str
+    coding: str
+    orientation: str
+    dropped_rows: int
+    notes: tuple[str, ...]
+    requested: str
+    cluster_size: int | None
+    order: int | None
+    newton_steps: int
+    largest_eigenvalue: float
+    step: float | None
+    pseudocount: float
+    regularization: str
+    misfit: Misfit
+    seed: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model:
+    """P ∝ exp(Σ h_i σ_i + Σ_{i<j} J_ij σ_i σ_j) for σ = ±1. ``print`` shows its diagnostics.
+
+    Attributes:
+        names: The names of the spins.
+        h: The fields, read-only.
+        J: The couplings, read-only: symmetric, with a zero diagonal.
+        method: The method that gave them. For ``auto`` it is ``"exact"``, ``"cluster"`` or
+            ``"refined"``.
+        converged: Whether the model has the data's moments within sampling error, and any
+            expansion behind it has settled.
+        warnings: Why it is not converged, and anything else to know before using it.
+        diagnostics: The figures behind ``converged``. A file from another tool has none.
+        data_moments: The data's m and c. A model file does not keep them.
+        model_moments: The model's own m and c, as checked. A model file does not keep them.
+    """
+
+    names: tuple[str, ...]
+    h: Floats
+    J: Floats
+    method: str
+    converged: bool
+    warnings: tuple[str, ...] = ()
+    diagnostics: Diagnostics | None = None
+    data_moments: tuple[Floats, Floats] | None = field(default=None, repr=False)
+    model_moments: tuple[Floats, Floats] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        for name in ("h", "J"):
+            object.__setattr__(self, name, _read_only(getattr(self, name)))
+        for name in ("data_moments", "model_moments"):
+            if (moments := getattr(self, name)) is not None:
+                object.__setattr__(self, name, tuple(map(_read_only, moments)))
+
+    def __str__(self) -> str:
+        from coeffit.inference.summary import summary
+
+        return "\n".join([summary(self), *(f"warning: {line}" for line in self.warnings)])
+
+
+def _read_only(values: Floats) -> Floats:
+    copy = np.array(values, dtype=float) + 0.0  # Adding zero turns −0.0 into 0.0.
+    copy.flags.writeable = False
+    return copy
