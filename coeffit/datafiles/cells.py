@@ -113,10 +113,11 @@ def split_line(line: bytes, delimiter: str) -> Sequence[str]:
 
 
 def _split_digits(block: bytes, line: int) -> Cells:
-    characters = np.frombuffer(block.translate(None, b' \t"'), np.uint8)
+    block = block.replace(b"-1", b"\0").translate(None, b' \t"')
+    characters = np.frombuffer(block, np.uint8)
     is_end = characters == ord("\n")
     lengths = np.diff(np.flatnonzero(is_end), prepend=-1) - 1
-    texts = [chr(code) for code in range(256)]
+    texts = ["-1", *map(chr, range(1, 256))]
     lines = np.arange(line, line + len(lengths))
     return Cells(texts, characters[~is_end].astype(np.int32), lengths, lines)
 

@@ -9,7 +9,9 @@ from coeffit.datafiles.values import is_value, mostly_values
 
 _LINES, _LINE_BYTES = 200, 2000
 _ANY_DELIMITER = re.compile(r"[\s,;|]+")
-_DIGIT_ROW = re.compile(rb'"?(?:[0-9?]{2,}|[-+?]{2,}|[yn?]{2,}|[tf?]{2,})"?', re.IGNORECASE)
+_DIGIT_ROW = re.compile(
+    rb'"?(?:[0-9?]{2,}|(?:-?1){2,}|[-+?]{2,}|[yn?]{2,}|[tf?]{2,})"?', re.IGNORECASE
+)
 
 
 def find_delimiter(block: bytes) -> str:

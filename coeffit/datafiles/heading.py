@@ -12,6 +12,7 @@ from coeffit.datafiles.values import (
     WORD_CODINGS,
     WORD_SIGNS,
     Value,
+    is_value,
     meaning,
     mostly_values,
     shortened,
@@ -43,7 +44,8 @@ class Heading:
 def find_heading(rows: Sequence[Row], options: Options, *, padded: bool) -> Heading:
     """Find the header and the first row of data. ``padded`` rows may leave out empty last cells."""
     if len(rows) < 2:
-        raise Refused(f"it holds {'only one row' if rows else 'no data'}; check the export")
+        found = "only one row" if rows else "no data"
+        raise Refused(f"it holds {found}, apart from any comments after # or %; check the export")
     body, header, row_names = _Body(rows, padded), options.header, options.row_names
     start = next((i for i, row in enumerate(rows) if body.matches(row.cells)), None)
     if start is None:
@@ -59,9 +61,9 @@ def find_heading(rows: Sequence[Row], options: Options, *, padded: bool) -> Head
         raise Refused("it holds a header and no data; check the export")
     titles = [row for row in rows[:start] if row is not names]
     for row in titles:
-        if _used(row.cells) == body.used > 1 and _are_numbers(row.cells[body.margin + 1 :]):
+        if _used(row.cells) == body.used > 1 and _are_values(row.cells[body.margin + 1 :]):
             raise Refused(
-                f"line {row.line} holds numbers that are neither spins nor the header; "
+                f"line {row.line} holds values that are neither spins nor the header; "
                 "remove it, or pass over it with --skip-lines"
             )
     if names and not body.used - 1 <= _used(names.cells) <= body.width:
@@ -134,7 +136,7 @@ class _Body:
         if _used(cells) != self.used and foreign and 2 * foreign >= known:
             return False
         repeats = len(set(cells[self.margin : self.used])) < self.used - self.margin
-        if len(cells) >= self.used and repeats and _are_numbers(cells[self.margin + 1 : self.used]):
+        if len(cells) >= self.used and repeats and _are_values(cells[self.margin + 1 : self.used]):
             return bool(cells[self.margin]) or foreign <= known
         return foreign <= known and known + possible > 0
 
@@ -166,6 +168,8 @@ def _likeliest_header(rows: Sequence[Row], body: _Body, row_names: bool | None) 
     """Of the rows above the data, return the one with the most different names."""
     variety = [len(set(row.cells) - {""}) if body.fits(row.cells, row_names) else 0 for row in rows]
     best = [row for row, count in zip(rows, variety, strict=True) if 0 < count == max(variety)]
+    if len(best) > 2 and body.used == 1:
+        raise Refused(_NO_TABLE)
     if len(best) > 1:
         lines = some_of(f"line {row.line} ({shortened(' '.join(row.cells))})" for row in best[:3])
         raise Refused(
@@ -184,9 +188,10 @@ def _is_usual(value: Value) -> bool:
     return any(value in pair for pair in NUMBER_CODINGS)
 
 
-def _are_numbers(cells: Sequence[str]) -> bool:
-    values = [meaning(cell) for cell in cells[:_COMPARED_COLUMNS] if cell]
-    return bool(values) and all(isinstance(value, float) for value in values)
+def _are_values(cells: Sequence[str]) -> bool:
+    """Tell whether cells hold only values. A row of dashes is a rule, or says "no unit"."""
+    filled = set(cells[:_COMPARED_COLUMNS]) - {"", "-"}
+    return bool(filled) and all(map(is_value, filled))
 
 
 def _used(cells: Sequence[str]) -> int:

@@ -158,11 +158,11 @@ class _Spins:
         top, left = (sample == 1, first_spin)[:: 1 if self._noun == "column" else -1]
         if self._symbols.shape[1] == 1:
             return "; see also --delimiter, or for ACE frequencies give --input-format ace"
-        if top and not grid.column_names:
-            return "; if the first row is names, give --header"
-        if left and not grid.row_names:
-            return "; if the first column is names, give --row-names"
-        return ""
+        hints = [
+            "; if the first row is names, give --header" * (top and not grid.column_names),
+            "; if the first column is names, give --row-names" * (left and not grid.row_names),
+        ]
+        return "".join(hints)
 
     def _unclear_coding(self, spins: Sequence[int]) -> str:
         values = " and ".join(map(spelled, self._values(spins[0])))

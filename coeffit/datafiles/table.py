@@ -1,5 +1,6 @@
 """Gather the cells of a text or a sheet into a grid, and set its names apart."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice, pairwise
 
@@ -26,6 +27,11 @@ from coeffit.errors import Refused
 _HEAD_ROWS, _FEWEST_HEAD_ROWS, _HEAD_CELLS = 200, 6, 2_000_000
 _LABELS_A_COLUMN = 4
 _HOPELESS_CELLS = 200_000
+_COUNTER_NAME = re.compile(
+    r"time|trial|sample|frame|step|index|subject|neuron|unit|cell"
+    r"|(?<![a-z])(?:t|i|n|id|idx|no|nr|row|bin)(?![a-z])",
+    re.IGNORECASE,
+)
 _NO_NAME = ("", "Unnamed: 0")
 
 
@@ -140,6 +146,11 @@ def _named(symbols: Symbols, first_cells: list[str], heading: Heading, options: 
         examples = ", ".join(map(shortened, first_cells[:3]))
         notes.append(f"the first column ({examples}, ...) is read as row names")
     kept = np.flatnonzero(keep)
+    if len(kept) == 1 and has_row_names and not options.row_names:
+        raise Refused(
+            "it has one column of many values and one other, as a list of events has, and not a "
+            "column a spin; bin the events, or give --row-names if it is a single spin"
+        )
     if not len(kept):
         raise Refused(
             "it holds one column, of many different values, and no binary spins; "
@@ -199,5 +210,6 @@ def _are_row_names(cells: Sequence[str], name: str | None) -> bool:
         return True
     numbers = [value for value in values if isinstance(value, float)]
     if len(numbers) == len(cells):
-        return variety > 2 and all(before < after for before, after in pairwise(numbers))
+        counter = name is None or bool(_COUNTER_NAME.search(name))
+        return counter and variety > 2 and all(a < b for a, b in pairwise(numbers))
     return len(set(cells)) == len(cells) > 2 * sum(map(is_value, cells))

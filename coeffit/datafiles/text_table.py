@@ -12,7 +12,7 @@ from coeffit.datafiles.options import DIGITS, SPACE, Options, delimiter_named
 from coeffit.datafiles.source import Source
 from coeffit.datafiles.table import read_table
 from coeffit.datafiles.text import Text
-from coeffit.datafiles.values import Vocabulary, is_value, mostly_values
+from coeffit.datafiles.values import ZERO, Vocabulary, is_value, mostly_values
 from coeffit.errors import Refused
 
 _TITLE_CELLS, _TITLE_WORDS = 2, 60
@@ -46,6 +46,8 @@ def read_text_table(source: Source, vocabulary: Vocabulary, options: Options) ->
 
     cells = (split(block, delimiter, line) for line, block in chain([first], blocks))
     grid = read_table(cells, vocabulary, options, review=review)
+    if delimiter == "," and options.delimiter is None and not grid.column_names:
+        _refuse_split_decimals(grid)
     return replace(grid, notes=[*text.notes, *grid.notes])
 
 
@@ -56,7 +58,19 @@ def _refuse_misfit_header(heading: Heading, longest_title: int) -> None:
         if (count := sum(map(bool, cells))) > longest_title and line + 1 == below:
             raise Refused(
                 f"line {line} has {count} names but the rows below have {heading.used} cells; "
-                f"give --row-names if they start with names, or --skip-lines {line}"
+                f"mend it, give --skip-lines {line}, or --row-names if the rows start with names"
+            )
+
+
+def _refuse_split_decimals(grid: Grid) -> None:
+    """Refuse rows such as 1,0,0,0,1,0 throughout, which may be 1.0, 0.0 and 1.0."""
+    rows, columns = grid.symbols.shape
+    if rows >= 10 and columns >= 4 and not columns % 2:
+        whole, decimals = grid.symbols[:, ::2], grid.symbols[:, 1::2]
+        if decimals.min() == decimals.max() == ZERO and (whole.max(axis=0) > ZERO).all():
+            raise Refused(
+                "every second column is 0, as when commas mark both decimals and cells; "
+                "save it with semicolons, or give --delimiter , if those columns are spins"
             )
 
 

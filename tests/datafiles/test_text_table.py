@@ -64,6 +64,8 @@ LAYOUTS = {
     "R write.table": ({"top": QUOTED, "delimiter": " ", "row": '"{i}" {cells}'}, NAMES),
     "digits": ({"delimiter": ""}, NUMBERS),
     "digits under a title": ({"delimiter": "", "top": "word\n"}, NUMBERS),
+    "digits with minus signs": ({"delimiter": "", "values": ("-1", "1")}, NUMBERS),
+    "dashes for units": ({"top": HEADER + "-,-,-,-\n"}, NAMES),
     "signs": ({"delimiter": "", "values": "-+"}, NUMBERS),
 }
 
@@ -193,6 +195,9 @@ def test_two_spins_that_pandas_calls_0_and_1(bits, read, same):
         ({"top": "0,1\n"}, "line 1 has 2 cells", {"skip_lines": 1}),
         ({"row": "-{i},{cells}"}, "--row-names", {"row_names": True}),
         ({"top": "," + HEADER, "row": "0,{cells}"}, "--row-names", {"row_names": True}),
+        ({"top": "y,n,y,y\n"}, "not binary", {"skip_lines": 1}),
+        ({"top": "age," + HEADER, "row": "{i},{cells}"}, "age is not binary", {"row_names": True}),
+        ({"values": ("0,0", "1,0")}, "decimals", {"delimiter": ",", "columns": "1,3,5,7"}),
         ({"delimiter": ":"}, "--delimiter", {"delimiter": ":"}),
         ({"row": "{cells},{i}"}, "column 5 is not binary", {"columns": "1-4"}),
         ({"row": "{cells},rat"}, "column 5 holds only rat", {"drop": [5]}),
@@ -231,6 +236,8 @@ def test_continuous_data_is_refused_by_name(refusal):
         ("", "no data"),
         ("# nothing\n\n", "no data"),
         ("a,b,c\n", "only one row"),
+        ("0.1,1\n0.4,2\n0.5,1\n0.9,2\n", "list of events"),
+        ("a,b,c\ny,n,y\n0,1,1\n1,0,1\n1,1,0\n0,0,1\n", "not binary"),
         ("a,b\n1,?\n?,0\n0,?\n?,1\n", "every sample has a missing value"),
         ('id,a,b\n"r1,0,1\n"r2,1,1\nr3,0,0\n', "not closed"),
         (b"\x89PNG\r\n\x1a\n\0\0", "neither text nor"),
