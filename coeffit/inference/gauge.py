@@ -31,7 +31,8 @@ class Gauge:
 
     def to_matrix(self, h: Floats, J: Floats) -> Floats:
         flipped = J * np.outer(self.signs, self.signs)
-        return 4 * flipped + np.diag(2 * self.signs * h - 2 * flipped.sum(axis=1))
+        fields: Floats = 2 * self.signs * h - 2 * flipped.sum(axis=1)
+        return 4 * flipped + np.diag(fields)
 
     def from_matrix(self, parameters: Floats) -> Parameters:
         flipped = off_diagonal(parameters) / 4

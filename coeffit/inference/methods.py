@@ -25,7 +25,7 @@ from coeffit.runtime.cores import job_count
 METHODS = ("auto", "exact", "cluster", "loop", "series", "pade", "bethe")
 # An expansion whose last term moves J by more than this has not settled.
 SETTLED = 0.1
-_CHECK_SECONDS, _REFINE_SECONDS = 30, 240
+_CHECK_SECONDS, _REFINE_SECONDS = 30, 340
 _MAX_EFFORT = 1000
 
 
@@ -140,7 +140,7 @@ def _refined(
 
 def _step(last: Parameters, before: Parameters) -> float:
     """Return ‖ΔJ‖ / ‖J‖. Couplings that are zero up to rounding have not moved."""
-    return float(np.linalg.norm(last[1] - before[1]) / max(float(np.linalg.norm(last[1])), 1e-9))
+    return float(np.linalg.norm(last[1] - before[1]) / max(float(np.linalg.norm(last[1])), 1e-6))
 
 
 def _between(value: object, least: float, most: float) -> bool:

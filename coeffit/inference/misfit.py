@@ -1,5 +1,6 @@
 """How far a model's moments are from the data's, in units of the data's sampling error."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,7 +68,7 @@ def noise(misfit: Misfit) -> float:
 
 def beyond_noise(misfit: Misfit) -> float:
     """Return the misfit that is left once the Monte Carlo noise is taken out."""
-    return max(0, misfit.m**2 - misfit.noise_m**2, misfit.c**2 - misfit.noise_c**2) ** 0.5
+    return math.sqrt(max(0, misfit.m**2 - misfit.noise_m**2, misfit.c**2 - misfit.noise_c**2))
 
 
 def in_brief(misfit: Misfit) -> str:

@@ -91,6 +91,6 @@ class Model:
 
 
 def _read_only(values: Floats) -> Floats:
-    copy = np.array(values, dtype=float) + 0.0  # Adding zero turns −0.0 into 0.0.
+    copy: Floats = np.array(values, dtype=float) + 0.0  # Adding zero turns −0.0 into 0.0.
     copy.flags.writeable = False
     return copy

@@ -78,9 +78,9 @@ def _model(stored: dict[str, Any]) -> Model:
     diagnostics = None
     if (record := stored.get("diagnostics")) is not None:
         misfit, notes = Misfit(**_known(record["misfit"], Misfit)), _lines(record["notes"])
-        diagnostics = Diagnostics(
-            **_known(record, Diagnostics) | {"misfit": misfit, "notes": notes}
-        )
+        known = _known(record, Diagnostics)
+        known.update(misfit=misfit, notes=notes)
+        diagnostics = Diagnostics(**known)
     return Model(
         names=names,
         h=h,

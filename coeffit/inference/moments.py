@@ -92,7 +92,7 @@ def sample_moments(samples: ArrayLike) -> tuple[Floats, Floats]:
     for block in _up_blocks(table):
         counts += block.T @ block
     total, up = len(table), np.diag(counts)
-    return (2 * up - total) / total, 4 * (total * counts - np.outer(up, up)) / total**2
+    return as_moments((2 * up - total) / total, 4 * (total * counts - np.outer(up, up)) / total**2)
 
 
 def normalized(c: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """One step of the refinement: raise the likelihood that a run's reweighted states predict."""
 
 import numpy as np
-from scipy.optimize import minimize
+from threadpoolctl import threadpool_limits
 
 from coeffit.inference.ensemble import Sums, reweighted
 from coeffit.inference.misfit import centered, moment_variances
@@ -13,16 +13,20 @@ ITERATIONS = 15
 # The standard deviation of the Gaussian prior on each J of ±1 spins.
 PRIOR_WIDTH = 0.5
 # At damping 1, a step is held back by this share of each moment's own curvature, and by as much
-# as this many states would give. The second keeps noise in rare pairs from waking the tail.
-_OWN_CURVATURE, _PHANTOM_STATES = 0.3, 100
+# as this many states a spin would give. The second keeps noise in rare pairs from waking the tail.
+_OWN_CURVATURE, _PHANTOM_STATES = 0.3, 0.6
 _LEAST_OVERLAP = 0.2
 
 
 def newton_step(simulation: Simulation, run: Run, damping: float, prior: bool) -> Floats:
     """Return a change of the parameters, found by L-BFGS on the reweighted states."""
+    from scipy.optimize import minimize  # Slow to load, and it brings its own BLAS.
+
     cost = _Cost(simulation, run, damping, prior)
     options = {"maxiter": ITERATIONS, "maxfun": 3 * ITERATIONS, "ftol": 0, "gtol": 0}
-    best = minimize(cost, np.zeros(len(cost.scale)), jac=True, method="L-BFGS-B", options=options)
+    with threadpool_limits(1, user_api="blas"):
+        origin = np.zeros(len(cost.scale))
+        best = minimize(cost, origin, jac=True, method="L-BFGS-B", options=options)
     change = cost.change(cost.step(best.x))
     overlap = cost.last.effective_count
     while overlap < _LEAST_OVERLAP * run.sums.effective_count:
@@ -43,7 +47,8 @@ class _Cost:
         spins, target, found = simulation.spins, simulation.target, run.measurement.frequencies
         variances = np.maximum(moment_variances(target), moment_variances(found))
         one_state = 1 / run.sums.effective_count
-        self.brake = damping * (_OWN_CURVATURE * variances + _PHANTOM_STATES * one_state)
+        self.brake = damping * _OWN_CURVATURE * variances
+        self.brake += max(damping, 0.5) * _PHANTOM_STATES * spins * one_state
         self.brake[:spins] = 0.01 * variances[:spins] + 2 * one_state
         self.ridge = prior / (simulation.samples * (4 * PRIOR_WIDTH) ** 2)
         self.scale = 1 / np.sqrt(variances + self.brake + self.ridge)
@@ -71,9 +76,9 @@ class _Cost:
         return pairs + np.diag(singles - pairs @ self.simulation.p)
 
     def sums(self, change: Floats) -> Sums:
-        simulation = self.simulation
-        simulation.work += (self.run.measurement.states or 0) * simulation.sum_seconds
-        return Sums.of(reweighted(self.run.tracks, np.triu(change), simulation.jobs))
+        states = self.run.measurement.states or 0
+        jobs = self.simulation.spend(states * self.simulation.sum_seconds)
+        return Sums.of(reweighted(self.run.tracks, np.triu(change), jobs))
 
     def _whiten(self, vector: Floats) -> Floats:
         singles, pairs = unflatten(vector)

@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _METADATA: dict[str, dict[str, None]] = {
     "pdf": {"CreationDate": None},
     "svg": {"Date": None},
 }
-_STYLE = {"text.parse_math": False, "text.usetex": False, "svg.hashsalt": "coeffit"}
+_STYLE: Any = {"text.parse_math": False, "text.usetex": False, "svg.hashsalt": "coeffit"}
 _NAMED_SPINS, _NAME_WIDTH = 40, 16
 _MANY_POINTS = 2000
 

@@ -14,6 +14,7 @@ GOAL = 0.5
 _CHECK_SWEEPS, _REFINE_SWEEPS = 2, 8
 _FIRST_STATES = 24_000
 _MAX_ROUNDS = 80
+_LONGEST_RUNS = 8  # The budget pays for this many steps on runs of the greatest length.
 _KEPT_BYTES = 400 << 20
 
 
@@ -45,32 +46,41 @@ def refine(
     Runs grow as their noise starts to hide the misfit. Each is drawn after the step that it
     judges, so its misfit owes nothing to the states that the step was fitted to.
     """
-    deadline = simulation.work + seconds
+    began = simulation.work
     per_state = simulation.state_seconds(_REFINE_SWEEPS) + (ITERATIONS + 2) * simulation.sum_seconds
-    most = _most_states(simulation, seconds / 6 / per_state)
-    telling = (start.measurement.states or 0) * (2 * noise(start.misfit) / start.misfit.size) ** 2
-    states, damping = int(min(max(_FIRST_STATES, telling), most // 4)), 2.0
+    most = _most_states(simulation, seconds / _LONGEST_RUNS / per_state)
+    telling = (start.measurement.states or 0) * (2 * noise(start.misfit)) ** 2
+    states = int(min(max(_FIRST_STATES, telling / max(start.misfit.size, GOAL) ** 2), most // 4))
     run = simulation.run(start.parameters, start.landscape, states, _REFINE_SWEEPS, keep=True)
-    best, steps = start, 0
+    best, steps, damping, spent = start, 0, 2.0, 0.0
+    history: list[float] = []
     for step in range(1, _MAX_ROUNDS + 1):
         before = run.misfit
-        if before.size < 3 * noise(before) or before.c < 3 * before.noise_c:
+        history.append(before.c)
+        stalled = len(history) > 3 and min(history[-3:]) > 0.8 * min(history[:-3])
+        if stalled or before.size < 3 * noise(before) or before.c < 3 * before.noise_c:
             states = min(int(1.6 * states), most)
-        rounds_left = (deadline - simulation.work) / (states * per_state)
-        closing = before.c < GOAL or (rounds_left < 2.5 and before.c < 3)
+        next_share = states * per_state / seconds
+        # Once the pairs are right or work runs short, a stiff step mends the collective modes.
+        closing = before.c < _goal(spent) or (spent + 2.5 * next_share > 1 and before.c < 3)
         change = newton_step(simulation, run, max(damping, 8.0) if closing else damping, prior)
         parameters, landscape, share = _safe_part(simulation, run, change, states)
         del run  # Its states are large.
         run = simulation.run(parameters, landscape, states, _REFINE_SWEEPS, keep=True)
         damping = _next_damping(damping, share, before, run.misfit)
-        spent = min(1, 1 - (deadline - simulation.work) / seconds)
-        report(f"refining, step {step}: {in_brief(run.misfit)}; {spent:.0%} of the allowed work")
+        spent = (simulation.work - began) / seconds
+        report(f"refining, step {step}: {in_brief(run.misfit)}; {min(spent, 1):.0%} of the budget")
         if step == 1 or run.misfit.size < best.misfit.size:
             best, steps = replace(run, tracks=[]), step
         only_noise = states == most and beyond_noise(run.misfit) <= GOAL and run.misfit.size <= 0.8
-        if run.misfit.size <= GOAL or only_noise or rounds_left < 1.5:
+        if best.misfit.size <= _goal(spent) or only_noise or spent + next_share / 2 > 1:
             break
     return best, steps
+
+
+def _goal(spent: float) -> float:
+    """Aim lower while little of the budget is spent, and settle for more near its end."""
+    return GOAL / 2 if spent < 0.02 else GOAL if spent < 0.5 else 0.8
 
 
 def _clearly_above(misfit: Misfit, goal: float) -> bool:
@@ -100,6 +110,6 @@ def _next_damping(damping: float, share: float, before: Misfit, after: Misfit) -
     """Damp more after a step that failed, less after one that worked, but never fit noise."""
     if share < 1:
         return min(damping / max(share, 0.04) ** 0.7, 100)
-    if after.c > 1.5 * before.c:
+    if after.c > 1.2 * before.c:
         return min(2 * damping, 100)
-    return max(damping / 2, 0.5 * min(1, (2 * after.noise_c / after.c) ** 2), 0.01)
+    return max(damping / 2, 0.5 if after.c < 4 * after.noise_c else 0.1)

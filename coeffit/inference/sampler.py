@@ -125,7 +125,7 @@ def _sweep(
         for _ in range(sweeps):
             for i in range(spins):
                 counter, bits = _next_bits(counter)
-                away = np.int64(state[i] ^ pole[i])
+                away = int(np.int64(state[i] ^ pole[i]))
                 gain = fields[i] * unit * (1 - 2 * np.int64(state[i]))
                 gain += slopes[np.uint64(level - away)] * (1 - 2 * away)
                 piece = bits >> np.uint64(64 - _TABLE_BITS)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
 from coeffit.inference.ensemble import Sums, Track
 from coeffit.inference.gauge import connected, off_diagonal
@@ -16,6 +15,7 @@ from coeffit.runtime.cores import in_threads
 from coeffit.runtime.progress import progress
 
 _TRACK_VALUES = 1 << 22
+_CALL_SECONDS, _THREADED_SECONDS = 0.002, 0.02
 _SPARSE, _LOCKED = 0.25, 0.8
 
 
@@ -49,7 +49,7 @@ class Simulation:
         self.center = float(self.pole.sum() + signs @ self.p)
         self.spread = float(signs @ c @ signs)
         self.chains = 16 if self.spins <= 1000 else 4
-        active = self.p.sum() + self.spins / 20  # The bias adds active states.
+        active = float(self.p.sum()) + self.spins / 20  # The bias adds active states.
         self.sweep_seconds = 1e-9 * (3 * self.spins + active * (16 + self.spins / 12))
         self.sum_seconds = 1e-9 * min(3 * active**2, 3 * self.spins + self.spins**2 / 25)
 
@@ -57,8 +57,13 @@ class Simulation:
         """Return the landscape of a model."""
         bath = HeatBath(np.diag(parameters), off_diagonal(parameters), self.pole, self.groups)
         sweeps = max(10, sweeps * 400 // max(400, self.spins))
-        self.work += 2 * sweeps * survey_sweeps(self.spins) * self.sweep_seconds
-        return survey(bath, sweeps, self.random, self.jobs)
+        jobs = self.spend(2 * sweeps * survey_sweeps(self.spins) * self.sweep_seconds)
+        return survey(bath, sweeps, self.random, jobs)
+
+    def spend(self, seconds: float) -> int | None:
+        """Count some work, and return the number of threads that it is worth."""
+        self.work += seconds + _CALL_SECONDS
+        return self.jobs if seconds > _THREADED_SECONDS else 1
 
     def state_seconds(self, sweeps: int) -> float:
         """Return the work of drawing one state and adding it up."""
@@ -79,18 +84,18 @@ class Simulation:
             track = Track(drawn, -bias[levels])
             return track, track.sums(unchanged)
 
+        jobs = self.spend(length * self.chains * self.state_seconds(sweeps))
         burn_in = max(length * sweeps // 10, 100)
-        list(in_threads(lambda chain: bath.run(chain, 1, burn_in, bias), chains, self.jobs))
+        list(in_threads(lambda chain: bath.run(chain, 1, burn_in, bias), chains, jobs))
         tracks: list[list[Track]] = [[] for _ in chains]
         sums: list[list[Sums]] = [[] for _ in chains]
         with progress("Monte Carlo states", length * self.chains) as report:
             for done in range(0, length, stride):
                 tasks = [(chain, min(stride, length - done)) for chain in chains]
-                for n, (track, part) in enumerate(in_threads(advance, tasks, self.jobs)):
+                for n, (track, part) in enumerate(in_threads(advance, tasks, jobs)):
                     sums[n] = [Sums.of([*sums[n], part])]
                     tracks[n] += [track] if keep else []
                     report(tasks[n][1])
-        self.work += length * self.chains * self.state_seconds(sweeps)
         total, measurement = self._measure([part for (part,) in sums], length * self.chains)
         misfit = measurement.misfit(self.target, self.samples)
         return Run(parameters, landscape, measurement, misfit, total, tracks)
@@ -110,10 +115,12 @@ def _pole(p: Floats, leading: Floats) -> States:
     """Return one end of the collective mode. Sparse spins can only run away from silence."""
     if p.mean() < _SPARSE:
         return np.zeros(len(p), dtype=np.uint8)
-    return (leading * np.copysign(1, leading.sum()) < 0).astype(np.uint8)
+    return np.array(leading * np.copysign(1, leading.sum()) < 0, dtype=np.uint8)
 
 
 def _locked_groups(r: Floats) -> list[NDArray[np.intp]]:
     """Return the groups of spins that are nearly copies of each other."""
+    from scipy.sparse.csgraph import connected_components
+
     _, labels = connected_components(np.abs(r) > _LOCKED, directed=False)
     return [np.flatnonzero(labels == n) for n in np.flatnonzero(np.bincount(labels) > 1)]

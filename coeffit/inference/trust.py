@@ -21,7 +21,7 @@ def failures(method: str, found: Diagnostics) -> list[str]:
         if method == "exact" or found.pseudocount > 1:
             remedy = "lower --pseudocount"
         reasons.append(
-            f"the model misses the data's moments by {misfit.size:.3g} sampling errors; {remedy}"
+            f"the model misses the data's moments by {misfit.size:,.2f} sampling errors; {remedy}"
         )
     if method != "refined" and found.step is not None and found.step > SETTLED:
         term = "order" if found.cluster_size is None else "K"

@@ -1,0 +1,70 @@
+import json
+
+import numpy as np
+import pytest
+
+from coeffit.cli.entry import build_parser, main
+from coeffit.inference.methods import METHODS
+
+
+@pytest.fixture(autouse=True)
+def votes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    random = np.random.default_rng(0)
+    bits = random.normal(size=(4000, 1)) + random.normal(size=(4000, 4)) > 0.5
+    np.savetxt("votes.csv", bits, "%d", ",", header="a,b,c,d", comments="")
+    np.save("wide.npy", random.random((300, 200)) < 0.5)
+
+
+def test_run_prints_the_model_and_how_far_to_trust_it(capsys):
+    assert main(["infer", "votes.csv"]) == 0
+    out, err = capsys.readouterr()
+    for words in ("J[4]", "4 spins, 4,000 samples", "0/1", "0 rows dropped", "auto: exact", "Λ"):
+        assert words in out
+    assert "misfit" in out and "step" in out and not err
+
+
+def test_outputs_are_written(tmp_path):
+    assert main(["infer", "votes.csv", "--output", "m.json", "--plot", "m.png"]) == 0
+    model = json.loads((tmp_path / "m.json").read_text())
+    assert (model["format"], model["names"], model["method"]) == (1, list("abcd"), "exact")
+    assert (tmp_path / "m.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_format_alone_keeps_standard_output_clean(capsys):
+    assert main(["infer", "votes.csv", "--format", "json", "--drop", "b"]) == 0
+    out, err = capsys.readouterr()
+    assert json.loads(out)["names"] == list("acd") and "misfit" in err
+
+
+@pytest.mark.parametrize(("flags", "status"), [([], 0), (["--strict"], 1)])
+def test_poor_model_is_written_with_its_warning(flags, status, tmp_path, capsys):
+    assert main(["infer", "votes.csv", "--method", "loop", "--output", "m.json", *flags]) == status
+    assert "warning: not converged" in capsys.readouterr().err
+    assert json.loads((tmp_path / "m.json").read_text())["converged"] is False
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("votes.csv --output votes.csv", "would overwrite the data"),
+        ("votes.csv --output m.png --plot m.png", "would overwrite --output"),
+        ("votes.csv --output m.xls", "--format"),
+        ("votes.csv --output absent/m.json", "cannot write"),
+        ("votes.csv --plot m.gif", ".png"),
+        ("absent.csv", "cannot read"),
+        ("wide.npy --samples-in rows --method exact", "years"),
+        ("wide.npy --samples-in rows --method cluster --cluster-size 6", "--force"),
+    ],
+)
+def test_refusal_is_one_line_and_writes_nothing(words, message, tmp_path, capsys):
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert main(["infer", *words.split()]) == 2
+    out, err = capsys.readouterr()
+    assert message in err and err.count("\n") == 1 and not out
+    assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_has_its_flag(method):
+    assert build_parser().parse_args(["infer", "x", "--method", method]).method == method
