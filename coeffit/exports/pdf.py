@@ -33,6 +33,7 @@ _CELL_WIDTH, _CELL_HEIGHT = _TEXT_WIDTH / _COLUMNS, 106
 _PICTURE_HEIGHT = 68
 _HEADING_HEIGHT = 24
 _UNIT = 29
+_LONGEST_NAME = 28  # characters; a longer name has its powers and open ends on a second line
 
 
 def pdf_sheet(series: Series) -> bytes:
@@ -109,14 +110,18 @@ def _cell(canvas: Canvas, term: Term, middle: float, top: float) -> None:
     canvas.transform(unit, 0, 0, unit, corner.real, corner.imag)
     _draw(canvas, picture)
     canvas.restoreState()
-    captions = (
-        (signed(term.coefficient), _ROMAN, 11.0, 11),
-        (term.name, _MONO, 5.5, 20),
-        (f"symmetry {term.symmetry}", _ROMAN, 6.5, 28),
-    )
-    for text, font, size, drop in captions:
+    name, split = term.name, len(term.multigraph)
+    rows = [name[:split], name[split:]] if len(name) > max(split, _LONGEST_NAME) else [name]
+    captions = [
+        (signed(term.coefficient), _ROMAN, 11.0),
+        *[(row, _MONO, 5.5) for row in rows],
+        (f"symmetry {term.symmetry}", _ROMAN, 6.5),
+    ]
+    baseline = top - _PICTURE_HEIGHT - 11
+    for text, font, size in captions:
         canvas.setFont(font, min(size, (_CELL_WIDTH - 5) / canvas.stringWidth(text, font, 1)))
-        canvas.drawCentredString(middle, top - _PICTURE_HEIGHT - drop, text)
+        canvas.drawCentredString(middle, baseline, text)
+        baseline -= 5 + size / 3
 
 
 def _draw(canvas: Canvas, picture: Picture) -> None:

@@ -38,10 +38,13 @@ class Mathematica:
     """Runs, on numbers, the few forms of the language that the export uses. SymPy parses them."""
 
     def __init__(self, source, **functions):
+        self.names = {**BUILT_IN, **functions}
+        self.get(source)
+
+    def get(self, source):
         from sympy.parsing.mathematica import MathematicaParser
 
         parser = MathematicaParser()
-        self.names = {**BUILT_IN, **functions}
         tokens = parser._from_mathematica_to_tokens(source)
         self.run(parser._from_tokens_to_fullformlist(tokens), {})
 
@@ -55,6 +58,8 @@ class Mathematica:
                 return text
             case ["CompoundExpression", *statements]:
                 return [self.run(statement, scope) for statement in statements]
+            case ["ClearAll", *names]:
+                self.names = {key: value for key, value in self.names.items() if key not in names}
             case ["Set", name, value]:
                 self.names[name] = self.run(value, scope)
             case ["SetDelayed", [name, *patterns], body]:
@@ -94,6 +99,14 @@ def test_mathematica_gives_the_packages_numbers(table, quantity, point):
     session = Mathematica(source, c=correlation, m=lambda i: point.m[int(i) - 1])
     value = session.names[quantity](len(point.m), *[end + 1 for end in point.ends])
     assert float(value) == point.value
+
+
+def test_mathematica_does_not_mix_two_tables(random_table):
+    zero, general = random_table("zero", "full", 2), random_table("general", "full", 2)
+    session = Mathematica(export(zero, "mathematica", quantity="coupling"))
+    assert "coupling" in session.names
+    session.get(export(general, "mathematica"))
+    assert "coupling" not in session.names
 
 
 def test_two_spins_expand_the_inverse_hyperbolic_tangent():
