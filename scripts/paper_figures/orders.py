@@ -1,0 +1,75 @@
+"""The paper's ``orders``: Δ against J by Monte Carlo, for orders 1 to 3 and the loop sum."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from coeffit.expansion import load
+from coeffit.expansion.evaluation import partial_sums
+from coeffit.inference import loop
+from coeffit.inference.moments import Floats, normalized
+from coeffit.inference.series import series
+from paper_figures.curves import medians, panels
+from paper_figures.ensemble import Model, Row, Run, Table, quantities
+
+# The paper's 100 steps. As 100 sweeps they give a singular covariance, so a step is N sweeps here.
+STEPS = 100
+STRENGTHS = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+
+
+def measure(run: Run) -> Table:
+    if run.quick:
+        return run.survey(observe, 3, spins=[60], J=[0.1, 0.2, 0.4, 0.7])
+    return run.survey(observe, 100, spins=[200], J=STRENGTHS)
+
+
+def observe(spins: int, strength: float, seed: int, instance: int) -> list[Row]:
+    model = Model(spins, strength, seed, instance)
+    m, c = model.sampled_moments(STEPS * spins)
+    _, by_order = partial_sums(load("general-full", 3), m, c)
+    return quantities(
+        {f"order {order}": model.delta(by_order[order]) for order in (1, 2, 3)}
+        | {
+            "tap": model.delta(loop(m, c)[1]),
+            "resum1": model.delta(series(m, c, order=3)[1]),
+            "Lambda": _largest_eigenvalue(c),
+            f"Lambda from {STEPS} sweeps": _largest_eigenvalue(model.sampled_moments(STEPS)[1]),
+        }
+    )
+
+
+def draw(table: Table) -> Figure:
+    (spins,), (instances,) = table.distinct("spins"), table.distinct("instances")
+    figure, (top, bottom) = panels(2, 1, (7, 8.5), sharex=True)
+    for style, name in enumerate(("order 1", "order 2", "order 3")):
+        medians(top, table.where(quantity=name), "J", style, name)
+    top.set(ylabel="relative error Δ", yscale="log")
+    top.legend()
+    medians(bottom, table.where(quantity="resum1"), "J", 0, "loop sum + two terms (resum1)")
+    medians(bottom, table.where(quantity="tap"), "J", 1, "loop sum (tap)", hollow=True)
+    strengths = np.linspace(min(table.distinct("J")), max(table.distinct("J")), 200)
+    bottom.plot(
+        strengths, STEPS**-0.5 / strengths, ":", color="0.4", label="noise, √(N/sweeps) / J"
+    )
+    bottom.set(xlabel="inverse temperature J", ylabel="relative error Δ", ylim=(0, None))
+    bottom.legend(loc="upper left", bbox_to_anchor=(0.08, 1), fontsize="small")
+    _draw_inset(bottom.inset_axes((0.58, 0.33, 0.39, 0.63)), table, spins)
+    figure.suptitle(
+        f"N = {spins}, {STEPS * spins:,} sweeps; median and quartiles of {instances} models",
+        fontsize="medium",
+    )
+    return figure
+
+
+def _draw_inset(axes: Axes, table: Table, spins: int) -> None:
+    medians(axes, table.where(quantity=f"Lambda from {STEPS} sweeps"), "J", 3, f"{STEPS} sweeps")
+    medians(axes, table.where(quantity="Lambda"), "J", 2, f"{STEPS * spins:,} sweeps")
+    strengths = np.linspace(0.05, 0.8, 100)
+    axes.plot(strengths, 1 / (1 - strengths) ** 2 - 1, "k", linewidth=1, label="N = ∞, no noise")
+    axes.axhline(1, color="0.4", linewidth=0.8)
+    axes.set(xlabel="J", ylabel="largest eigenvalue Λ", yscale="log")
+    axes.legend(fontsize="x-small", loc="lower right")
+
+
+def _largest_eigenvalue(c: Floats) -> float:
+    return float(np.linalg.eigvalsh(normalized(c))[-1])
