@@ -2,7 +2,7 @@
 
 On an integer sample each order of the exact entropy is a known rational number, and the table's
 terms must give the same number. The two are compared modulo a random prime, so an error of any
-size shows, unless the sample happens to be a root of it. Nothing here derives or fits a coefficient.
+size shows, unless the sample happens to be a root of it. Nothing here computes a coefficient.
 """
 
 import secrets
@@ -31,7 +31,7 @@ from coeffit.runtime.progress import progress
 from coeffit.runtime.reading import PathLike
 
 # An order is checked on as many spins as keep its terms × placements below this.
-_MAX_PRODUCTS = 1e11
+_MAX_PRODUCTS = 2e12
 _FEW_SPINS = 7  # samples this small cost little, so each checks every order
 _MAX_SPINS_UNASKED = 13
 _LARGEST_ENTRY = 2 ** (PRIME_BITS - 2)

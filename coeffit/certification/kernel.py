@@ -1,12 +1,13 @@
-"""The compiled sum over placements, modulo a prime below 2^26.
+"""The compiled sum over placements, modulo a prime p below 2^26.
 
 Residues are float64 numbers of size at most p/2 + 1. Every intermediate value is an integer below
-2^53, so the arithmetic is exact. Such loops run in the vector units.
+2^53, so the arithmetic is exact, and the loops run in the processor's vector units.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
+from coeffit.diagrams.placements import FOLD, UNFINISHED
 from coeffit.runtime.compiled import compiled
 
 Floats = NDArray[np.float64]
@@ -18,38 +19,51 @@ def placement_total(
     powers: Floats,
     orders: Integers,
     places: NDArray[np.uint32],
-    steps: Integers,
+    starts: Integers,
+    steps: NDArray[np.int32],
     factors: Floats,
     prime: float,
 ) -> float:
-    """Return the sum of a polynomial over one block of placements, under each order of the spins.
+    """Run a plan's steps under each order of the spins, and add up the diagrams times ``factors``.
 
-    ``powers[k]`` is the sample to the power k, and ``places[letter, lane]`` an index into all of
-    them. A step ``(depth, letter, has children, has an elder sibling)`` is a node of the tree of
-    words, children before parents. By Horner's rule, it multiplies its letter by the sum of its
-    children and its own factor.
+    ``powers`` stacks the powers of the sample, and ``places[starts[n]:starts[n + 1]]`` are the
+    indices of letter n into that stack.
     """
     kinds, spins, _ = powers.shape
-    lanes, inverse, total = places.shape[1], 1 / prime, 0.0
-    moved = np.empty(powers.size)
-    values = np.empty(places.shape)
-    sums = np.zeros((steps[:, 0].max() + 2, lanes))
+    inverse, total, deepest = 1 / prime, 0.0, 0
+    for step in range(len(steps)):
+        deepest = max(deepest, steps[step, 0] + 2)
+    moved, values = np.empty(powers.size), np.empty(len(places))
+    arrays, widths = np.ones((deepest, starts[1])), np.full(deepest, starts[1])
     for order in orders:
         for k in range(kinds):
             for i in range(spins):
                 for j in range(spins):
                     moved[(k * spins + i) * spins + j] = powers[k, order[i], order[j]]
-        for letter in range(len(places)):
-            for lane in range(lanes):
-                values[letter, lane] = moved[places[letter, lane]]
+        for n in range(len(places)):
+            values[n] = moved[places[n]]
         for step in range(len(steps)):
-            depth, letter, factor = steps[step, 0], steps[step, 1], factors[step]
-            inherits, adds = float(steps[step, 2]), float(steps[step, 3])
-            above, below, value = sums[depth], sums[depth + 1], values[letter]
+            depth, letter, lanes = steps[step, 0], steps[step, 1], steps[step, 2]
+            old, new = arrays[depth], arrays[depth + 1]
+            widths[depth + 1] = lanes
+            if letter == FOLD:
+                for lane in range(lanes):
+                    new[lane] = old[lane]
+                for start in range(lanes, widths[depth], lanes):
+                    part = old[start:]
+                    for lane in range(lanes):
+                        new[lane] += part[lane]
+                for lane in range(lanes):
+                    new[lane] -= np.rint(new[lane] * inverse) * prime
+                continue
+            value = values[starts[letter] :]
             for lane in range(lanes):
-                x = (inherits * below[lane] + factor) * value[lane] + adds * above[lane]
-                above[lane] = x - np.rint(x * inverse) * prime
-        for lane in range(lanes):
-            total += sums[0, lane]
-        total -= np.rint(total * inverse) * prime
+                product = old[lane] * value[lane]
+                new[lane] = product - np.rint(product * inverse) * prime
+            if steps[step, 3] != UNFINISHED:
+                term = 0.0
+                for lane in range(lanes):
+                    term += new[lane]
+                total += (term - np.rint(term * inverse) * prime) * factors[steps[step, 3]]
+                total -= np.rint(total * inverse) * prime
     return total

@@ -1,26 +1,20 @@
 """Evaluate a table's terms on an integer sample, modulo a prime."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
 from coeffit.diagrams.diagram import Diagram
-from coeffit.diagrams.placements import (
-    Letter,
-    Word,
-    placement_block,
-    shared_prefixes,
-    spin_orders,
-    word,
-)
+from coeffit.diagrams.placements import plan_sums
 from coeffit.exact.samples import Sample
 from coeffit.runtime.cores import in_threads
 
 PRIME_BITS = 26
-_LANES = 720
-_PRODUCTS_PER_CALL = 2 * 10**8  # a fraction of a second, so that Ctrl-C is noticed
+_MOST_LANES = 7000
+_FEW_LANES = 16
+_PRODUCTS_PER_CALL = 10**9  # a fraction of a second, so that Ctrl-C is noticed
 
 
 def modular_value(
@@ -29,46 +23,25 @@ def modular_value(
     """Return the value of terms that all have the same number of vertices."""
     from coeffit.certification.kernel import placement_total
 
-    def centred(value: int) -> int:
-        return (value + prime // 2) % prime - prime // 2
+    def centred(value: int) -> float:
+        return float((value + prime // 2) % prime - prime // 2)
 
-    spins, words = len(sample), [word(diagram) for diagram, _ in terms]
-    letters = {x: n for n, x in enumerate(sorted({x for letters in words for x in letters}))}
-    factors = [centred(x.numerator * pow(x.denominator * d.symmetry, -1, prime)) for d, x in terms]
-    nodes = list(_horner_steps(words, factors))
-    steps = np.array([(depth, letters[x], *flags) for depth, x, _, *flags in nodes], np.int64)
-    constants = np.array([node[2] for node in nodes], float)
-
-    exponents = sorted({k for _, _, k in letters})
-    powers = [[[centred(pow(x, k, prime)) for x in row] for row in sample] for k in exponents]
-    fixed, table = placement_block(spins, terms[0][0].vertices, _LANES)
-    places = [(exponents.index(k) * spins + table[i]) * spins + table[j] for i, j, k in letters]
-    residues, indices = np.array(powers, float), np.array(places, np.uint32)
+    plan = plan_sums([diagram for diagram, _ in terms], len(sample), _MOST_LANES, _FEW_LANES)
+    exponents = sorted(set(plan.powers))
+    powers = np.array([[[centred(x**k) for x in row] for row in sample] for k in exponents])
+    offsets = [exponents.index(k) * len(sample) ** 2 for k in plan.powers]
+    starts = np.cumsum([0, *map(len, plan.places)])
+    places = (np.concatenate(plan.places) + np.repeat(offsets, np.diff(starts))).astype(np.uint32)
+    steps = np.fromiter(chain.from_iterable(plan.steps), np.int32).reshape(-1, 4)
+    factors = np.array(
+        [centred(x.numerator * pow(x.denominator * d.symmetry, -1, prime)) for d, x in terms]
+    )
 
     def total(orders: list[list[int]]) -> float:
-        return placement_total(residues, np.array(orders), indices, steps, constants, float(prime))
+        return placement_total(
+            powers, np.array(orders), places, starts, steps, factors, float(prime)
+        )
 
-    orders, size = spin_orders(spins, fixed), 1 + _PRODUCTS_PER_CALL // (_LANES * len(steps))
+    orders, size = plan.spin_orders(), 1 + _PRODUCTS_PER_CALL // int(steps[:, 2].sum())
     parts = iter(lambda: list(islice(orders, size)), [])
-    return sum(map(int, in_threads(total, parts, jobs if fixed else 1))) % prime
-
-
-def _horner_steps(
-    words: list[Word], factors: list[int]
-) -> Iterator[tuple[int, Letter, int, bool, bool]]:
-    """Yield the nodes of the tree of words, children first.
-
-    A node is its depth, its letter, the factor of the word that ends there, whether it has
-    children, and whether it has an elder sibling.
-    """
-    path: list[tuple[Letter, int]] = []
-    has_children = [False]
-    for number, shared in [*shared_prefixes(words), (None, 0)]:
-        while len(path) > shared:
-            letter, factor = path.pop()
-            yield len(path), letter, factor, has_children.pop(), has_children[-1]
-            has_children[-1] = True
-        if number is not None:
-            *leading, last = words[number][shared:]
-            path += [*((letter, 0) for letter in leading), (last, factors[number])]
-            has_children += [False] * (len(leading) + 1)
+    return sum(map(int, in_threads(total, parts, jobs if plan.fixed else 1))) % prime

@@ -21,7 +21,7 @@ def print_columns(header: Sequence[str], rows: Iterable[Sequence[object]], align
 
 
 def deliver(expansion: Expansion, output: str | None) -> None:
-    """Save an expansion if asked, then print it. A long table that went to a file is not printed."""
+    """Save an expansion if asked, then print it. A long table that was saved is not printed."""
     from coeffit.expansion import save
 
     if output is not None:

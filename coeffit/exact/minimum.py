@@ -1,7 +1,7 @@
 """The tuned minimizer: gmpy2 numbers, Walsh–Hadamard moments, and no linear solve in the loop.
 
-With ``x_i = (1 + σ_i)/2``, a state's weight is ``Π a_i^(x_i) Π b_ij^(x_i x_j)``. The iteration keeps
-a and b themselves, so it takes no exponentials. It measures the misfit of the moments in the
+With ``x_i = (1 + σ_i)/2``, a state's weight is ``Π a_i^(x_i) Π b_ij^(x_i x_j)``. The iteration
+keeps a and b themselves, so it takes no exponentials. It measures the misfit of the moments in the
 standardized spins ``y_i = (σ_i − m_i)/√L_i``, where the Hessian is the identity at independence.
 Further from independence, a float64 Newton search gives the start and the inverse Hessian.
 """
@@ -93,7 +93,7 @@ class _Search:
     def result(self, total: Any) -> tuple[Any, Numbers, list[Numbers]]:
         """Return S, h and J from the factors and their partition function."""
         m, size = self.m, len(self.m)
-        logs = [gmpy2.log(x) for x in self.factors]
+        logs = list(map(_log, self.factors))
         fields = [x / 2 for x in logs[:size]]
         couplings = [[mpfr(0)] * size for _ in m]
         entropy = gmpy2.log(total) - sum(x * (1 + mean) for x, mean in zip(fields, m, strict=True))
@@ -114,13 +114,25 @@ class _Search:
         return sums[()], list(map(mul, single + double, self.standard))
 
     def _log_changes(self, step: Numbers) -> Numbers:
-        """Turn coefficients of ``y_i`` and ``y_i y_j`` into coefficients of ``x_i`` and ``x_i x_j``."""
+        """Turn coefficients of ``y_i`` and ``y_i y_j`` into those of ``x_i`` and ``x_i x_j``."""
         changes = [2 * x * y for x, y in zip(step, self.standard, strict=True)]
         for n, (i, j) in enumerate(self.pairs, len(self.m)):
             changes[i] -= changes[n] * (1 + self.m[j])
             changes[j] -= changes[n] * (1 + self.m[i])
             changes[n] *= 2
         return changes
+
+
+def _log(x: Any) -> Any:
+    """Next to 1, a few terms of ``2 artanh((x − 1)/(x + 1))`` beat the general logarithm."""
+    z = (x - 1) / (x + 1)
+    terms = x.precision // (-2 * gmpy2.get_exp(z)) + 1 if 0 < abs(z) < 2**-20 else 0
+    if not 0 < terms < 20:
+        return gmpy2.log(x)
+    square, series = z * z, mpfr(0)
+    for n in range(terms, -1, -1):
+        series = series * square + mpfr(2) / (2 * n + 1)
+    return z * series
 
 
 def weights(factors: Numbers, size: int) -> Numbers:

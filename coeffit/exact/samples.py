@@ -16,7 +16,7 @@ Sample = list[list[int]]
 
 
 def draw_sample(seed: str, spins: int, most_r: int, most_s: int) -> Sample:
-    """Draw entries that are not zero and at most ``most_r``, and ``s_i`` up to ``most_s`` in size."""
+    """Draw non-zero entries up to ``most_r`` in size, and ``s_i`` up to ``most_s``."""
     random = Random(seed)
     sample = [[0] * spins for _ in range(spins)]
     for i in range(spins):

@@ -17,9 +17,9 @@ _MAX_CONDITION = 1e13
 
 
 def float_minimum(m: Floats, r: Floats) -> tuple[Floats, Floats]:
-    """Return the coefficients of ``y_i`` and ``y_i y_j`` in the log weight, and the inverse Hessian.
+    """Return the log weight's coefficients of ``y_i`` and ``y_i y_j``, and the inverse Hessian.
 
-    Every trial value bounds the entropy from above, so a negative one proves the moments impossible.
+    Every trial value bounds the entropy from above, so a negative one rules the moments out.
     """
     if np.abs(r).max() > 1:
         raise Refused(_IMPOSSIBLE)

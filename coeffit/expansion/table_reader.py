@@ -24,7 +24,7 @@ from coeffit.expansion.table_writer import FORMAT, OWN_KEYS
 from coeffit.runtime.reading import PathLike
 
 MAX_TERMS = 50_000_000
-MAX_OTHER_KEYS = 1000
+MAX_KEYS = 1000
 _FRACTION = re.compile(r"[+-]?[0-9]{1,1000}(?:\s*/\s*[0-9]{1,1000}|\.[0-9]{1,1000})?")
 _TERMS_PER_BATCH = 20_000
 
@@ -97,12 +97,12 @@ class _Terms:
 def _read(path: PathLike, terms: _Terms) -> Expansion:
     head: dict[str, Any] = {}
     with JsonStream.opened(path) as stream:
-        for _ in stream.items("{}", "a table, which is a JSON object"):
+        for count, _ in enumerate(stream.items("{}", "a table, which is a JSON object")):
             key = stream.key()
             if key in head and key in OWN_KEYS:
                 raise Refused(f"the key {key!r} is given twice")
-            if len(head) > MAX_OTHER_KEYS:
-                raise Refused(f"it has more than {MAX_OTHER_KEYS} keys, the limit for a table")
+            if count >= MAX_KEYS:
+                raise Refused(f"it has more than {MAX_KEYS} keys, the limit for a table")
             head[key] = None if key == "terms" else stream.value()
             if key == "format" and (head[key] != FORMAT or head[key] is True):
                 raise Refused(f"format is {head[key]!r:.40}, and this version reads only {FORMAT}")

@@ -1,6 +1,7 @@
 """The design matrix: each diagram's sum of distinct monomials on integer samples, exactly."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import groupby
 from math import perm
 from typing import Any
@@ -8,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from coeffit.diagrams.diagram import Diagram
-from coeffit.diagrams.placements import placement_block, shared_prefixes, spin_orders, word
+from coeffit.diagrams.placements import FOLD, UNFINISHED, plan_sums
 from coeffit.exact.samples import Sample
 
-_PRODUCTS_IN_CACHE = 20_000
+_MOST_PRODUCTS = 40_000  # in one array
+_FEW_PRODUCTS = 500  # fewer take no less time
+
+_plan = lru_cache(maxsize=128)(plan_sums)  # successive tasks differ only in their samples
 
 
 def monomial_sums(diagrams: Sequence[Diagram], samples: Sequence[Sample]) -> list[list[int]]:
@@ -26,25 +30,24 @@ def monomial_sums(diagrams: Sequence[Diagram], samples: Sequence[Sample]) -> lis
 
 def _sums_of_one_size(diagrams: list[Diagram], samples: Any) -> list[list[int]]:
     count, spins, _ = samples.shape
-    vertices, words = diagrams[0].vertices, [word(diagram) for diagram in diagrams]
+    if diagrams[0].vertices > spins:
+        return [[0] * count for _ in diagrams]
+    plan = _plan(tuple(diagrams), spins, max(1, _MOST_PRODUCTS // count), _FEW_PRODUCTS // count)
     totals = np.zeros((len(diagrams), count), _exact_type(diagrams, samples))
-    if vertices <= spins:
-        letters = sorted({letter for letters in words for letter in letters})
-        powers = {k: samples.astype(totals.dtype) ** k for k in {k for _, _, k in letters}}
-        fixed, table = placement_block(spins, vertices, max(1, _PRODUCTS_IN_CACHE // count))
-        places = {(i, j): table[i] * spins + table[j] for i, j, _ in letters}
-        plan = list(shared_prefixes([letters[:-1] for letters in words]))
-        products = np.ones((max(map(len, words)), count, table.shape[1]), totals.dtype)
-        for order in spin_orders(spins, fixed):
-            moved = {k: x[:, order][:, :, order].reshape(count, -1) for k, x in powers.items()}
-            values = {(i, j, k): moved[k].take(places[i, j], axis=1) for i, j, k in letters}
-            for number, shared in plan:
-                *leading, last = words[number]
-                for depth in range(shared, len(leading)):
-                    np.multiply(products[depth], values[leading[depth]], out=products[depth + 1])
-                totals[number] += np.einsum("sp,sp->s", products[len(leading)], values[last])
+    powers = {k: samples.astype(totals.dtype) ** k for k in set(plan.powers)}
+    arrays = {0: np.ones((count, plan.lanes), totals.dtype)}
+    for order in plan.spin_orders():
+        moved = {k: x[:, order][:, :, order].reshape(count, -1) for k, x in powers.items()}
+        values = [moved[k].take(at, axis=1) for k, at in zip(plan.powers, plan.places, strict=True)]
+        for depth, letter, lanes, finishes in plan.steps:
+            if letter == FOLD:
+                arrays[depth + 1] = arrays[depth].reshape(count, -1, lanes).sum(axis=1)
+            elif finishes == UNFINISHED:
+                arrays[depth + 1] = arrays[depth] * values[letter]
+            else:
+                totals[finishes] += np.vecdot(arrays[depth], values[letter])
     return [
-        [int(total) // diagram.symmetry for total in row]
+        [total // diagram.symmetry for total in row]
         for diagram, row in zip(diagrams, totals.tolist(), strict=True)
     ]
 

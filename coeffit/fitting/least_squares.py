@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,20 @@ class LeastSquares:
 
 def least_squares(design: Any, targets: list[Any]) -> LeastSquares:
     """Fit rational ``targets`` with the columns of ``design``, an array of Python integers."""
+    with _thread_pools().limit(limits=1):  # so that rounding does not depend on the cores
+        return _refined_solution(design, targets)
+
+
+@cache
+def _thread_pools() -> Any:
+    """Load scipy late, while the workers are busy, and only then look for its threads."""
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _refined_solution(design: Any, targets: list[Any]) -> LeastSquares:
     from scipy.linalg import qr, solve_triangular, svdvals
 
     scaled = design.astype(float)

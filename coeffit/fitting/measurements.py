@@ -4,6 +4,7 @@ A task names its samples by a seed and a range, so any worker can draw them agai
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 from gmpy2 import mpq, mpz
@@ -11,6 +12,8 @@ from gmpy2 import mpq, mpz
 from coeffit.diagrams.diagram import unpack_diagrams
 from coeffit.exact.samples import Sample, draw_sample, excess_entropy
 from coeffit.fitting.design import monomial_sums
+
+_diagrams = lru_cache(maxsize=32)(unpack_diagrams)
 
 
 class Draw(NamedTuple):
@@ -22,13 +25,14 @@ class Draw(NamedTuple):
     first: int
     size: int
 
-    def samples(self) -> list[Sample]:
-        """Draw them. Few spins need many values of ``s`` to tell its high powers apart."""
-        most_s = max(3, 24 // self.spins - 1) if self.general else 0
-        return [
-            draw_sample(f"{self.stream} {self.spins} {n}", self.spins, largest(self.spins), most_s)
-            for n in range(self.first, self.first + self.size)
-        ]
+
+@lru_cache(maxsize=1)
+def _samples(draw: Draw) -> list[Sample]:
+    most_s = max(3, 24 // draw.spins - 1) if draw.general else 0  # few spins reach high powers of s
+    return [
+        draw_sample(f"{draw.stream} {draw.spins} {n}", draw.spins, largest(draw.spins), most_s)
+        for n in range(draw.first, draw.first + draw.size)
+    ]
 
 
 def largest(spins: int) -> int:
@@ -49,10 +53,10 @@ def entropies(draw: Draw, irreducible: bool, scale: str, digits: int) -> list[li
     unit, bits = mpq(scale) / largest(draw.spins), bits_for(digits)
     return [
         [f"{mpz(excess_entropy(sample, x, bits, irreducible) * 2**bits):x}" for x in (unit, -unit)]
-        for sample in draw.samples()
+        for sample in _samples(draw)
     ]
 
 
 def monomials(draw: Draw, packed: str) -> list[list[int]]:
     """Return, for each of these diagrams, its value on each sample."""
-    return monomial_sums(unpack_diagrams(packed), draw.samples())
+    return monomial_sums(_diagrams(packed), _samples(draw))

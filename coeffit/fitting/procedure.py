@@ -7,6 +7,7 @@ orders from the odd ones: a block is then disturbed only by terms two orders hig
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
@@ -71,17 +72,15 @@ def fit(
 
 def fit_diagrams(diagrams: Sequence[Diagram], request: Request, batch: Batch) -> Expansion:
     """Fit the coefficients of these diagrams, which are sorted, and check that none is missing."""
-    from threadpoolctl import threadpool_limits
-
     stages = list(_stages(diagrams, request))
     calls = [call for stage in stages for call in stage.calls(request.family)]
     light = estimated_cost(request)[0] < _SECONDS_WORTH_WORKERS
     table = _Table(request)
     results = batch.run(calls, "samples", light=light)
-    with threadpool_limits(1):  # so that rounding does not depend on the number of cores
+    with closing(results):
         for stage in stages:
             (table.check if stage.fresh else table.extend)(stage, *stage.collect(results))
-    next(results, None)
+        next(results, None)
     family, scale = request.family, Decimal(request.scale.numerator) / request.scale.denominator
     details = {"seed": request.seed, "digits": request.digits, "scale": f"{scale.normalize():e}"}
     details |= {name: float(f"{value:.1e}") for name, value in table.worst.items()}

@@ -49,8 +49,8 @@ def checked_request(
     safe = Fraction(1, math.comb(spins, 2) * (144 if family.general else 1))
     if exact >= safe:
         raise Refused(
-            f"at scale {scale}, no distribution need have the correlations drawn for {spins} spins; "
-            f"use a --scale far below {float(safe):.2g}, such as 1e-7"
+            f"at scale {scale}, the correlations of {spins} spins may be ones that no distribution "
+            f"has; use a --scale far below {float(safe):.2g}, such as 1e-7"
         )
     if digits < needed:
         raise Refused(
@@ -70,13 +70,13 @@ def estimated_cost(request: Request) -> tuple[float, float]:
     """Estimate core-seconds and bytes: solves, monomial sums and the largest factorization."""
     family, lines = request.family, request.order + 1
     size, spins = max(10.0, family.estimated_size(request.order)), family.most_vertices(lines)
-    samples = size / 3  # in the largest block, which has about this many spins:
+    samples = size / 2  # in the largest block, which has about this many spins:
     busiest = max(2, round(lines * (0.45 if family.irreducible else 0.55)))
     steps = 2 + request.digits / 2 / max(20, needed_digits(1, request.scale) - _SPARE_DIGITS)
-    states = 3 * samples * 2.0**busiest + 8 * 2.0 ** max(spins, CHECK_SPINS)
-    solves = states * steps * 3e-6 * max(1, request.digits / 400) ** 1.5
-    placements = 2 * samples * size * math.factorial(busiest) + 300.0 * math.factorial(spins)
-    return solves + 3e-9 * placements + 1e-10 * samples**3, 2e8 + 150 * samples * size
+    states = 6 * samples * (2.0**busiest + 50) + 8 * 2.0 ** max(spins, CHECK_SPINS)
+    solves = states * steps * 1e-5 * max(1, request.digits / 400) ** 1.5
+    products = samples * size * (math.factorial(busiest) + 2000) + 100.0 * math.factorial(spins)
+    return solves + 3e-9 * products + 1e-10 * samples**3, 2e8 + 100 * samples * size
 
 
 def _checked_scale(scale: Any) -> Fraction:

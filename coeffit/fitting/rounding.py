@@ -10,7 +10,7 @@ _MAX_DENOMINATOR = 10**18
 def round_to_fraction(value: Fraction) -> Fraction | None:
     """Return the convergent p/q with the least ``q² |value − p/q|``, if that is small enough.
 
-    >>> round_to_fraction(Fraction(-4, 3) + Fraction(1, 7**12))
+    >>> round_to_fraction(Fraction("-1.3333333333271828182845904523536028747135266"))
     Fraction(-4, 3)
     >>> round_to_fraction(Fraction("1.4142135623730950488016887242096980785696718753769")) is None
     True
