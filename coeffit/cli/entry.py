@@ -8,7 +8,6 @@ import sys
 import threading
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from types import FrameType
 from typing import NoReturn
 
@@ -21,10 +20,6 @@ COMMANDS = ("fit", "derive", "diagrams", "verify", "certify", "export", "infer")
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise Refused(f"{message} (see {self.prog} --help)")
-
-
-class _Terminated(KeyboardInterrupt):
-    """SIGTERM, which unwinds the stack like Ctrl-C."""
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -40,8 +35,6 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"coeffit {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in COMMANDS:
-        if not find_spec(f"coeffit.cli.{name}"):
-            continue
         module = import_module(f"coeffit.cli.{name}")
         command = commands.add_parser(
             name,
@@ -60,32 +53,42 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run ``coeffit`` with these arguments and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    received: list[int] = []
+
+    def stop(number: int, frame: FrameType | None) -> NoReturn:
+        received.append(number)
+        raise KeyboardInterrupt
+
     if argv is None and threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, _terminate)
+        signal.signal(signal.SIGTERM, stop)
+        if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
+            signal.signal(signal.SIGINT, stop)
     try:
         try:
             arguments = build_parser().parse_args(argv)
-            return int(arguments.run(arguments) or 0)
+            arguments.run(arguments)
         finally:
             sys.stdout.flush()
-    except CoeffitError as error:
+    except (KeyboardInterrupt, Exception) as error:
+        # Compiled code and half-done imports can turn an interrupt into any other error.
+        if signal.SIGTERM in received:
+            return _report("terminated", 128 + signal.SIGTERM)
+        if received or isinstance(error, KeyboardInterrupt):
+            return _report("interrupted", 128 + signal.SIGINT)
+        return _status_after(error)
+    return 0
+
+
+def _status_after(error: BaseException) -> int:
+    if isinstance(error, CoeffitError):
         return _report(f"error: {error}", error.exit_status)
-    except _Terminated:
-        return _report("terminated", 128 + signal.SIGTERM)
-    except KeyboardInterrupt:
-        return _report("interrupted", 130)
-    except MemoryError:
+    if isinstance(error, MemoryError):
         return _report("error: out of memory; ask for less, or allow the process more", 1)
-    except BrokenPipeError:
-        _discard_output()
-        return 0
-    except OSError as error:
-        _discard_output()
-        return _report(f"error: {error}", Refused.exit_status)
-
-
-def _terminate(number: int, frame: FrameType | None) -> NoReturn:
-    raise _Terminated
+    if not isinstance(error, OSError):
+        raise error
+    _discard_output()
+    quiet = isinstance(error, BrokenPipeError)
+    return 0 if quiet else _report(f"error: {error}", Refused.exit_status)
 
 
 def _discard_output() -> None:

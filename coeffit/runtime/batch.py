@@ -1,11 +1,7 @@
 """Run independent tasks through joblib: here, in worker processes, or on a Dask cluster."""
 
-import os
-import signal
-import threading
-import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, closing
 from typing import Any, Self
@@ -15,8 +11,6 @@ from coeffit.runtime.checkpoint import Checkpoint
 from coeffit.runtime.cores import job_count
 from coeffit.runtime.progress import progress
 from coeffit.runtime.reading import PathLike
-
-_WATCH_SECONDS = 0.2
 
 
 class Batch:
@@ -69,7 +63,7 @@ class Batch:
         label: str,
         *,
         light: bool = False,
-    ) -> Iterator[Any]:
+    ) -> Generator[Any, None, None]:
         """Like ``map``, with a function for each task."""
         store = self._checkpoint
         keys = [store.key(function.__name__, task) for function, task in calls] if store else []
@@ -95,20 +89,27 @@ class Batch:
             return
         import joblib
 
+        from coeffit.runtime.workers import ctrl_c_held, local_backend, quiet_cancellation
+
         if self._cluster is None:
-            options = {"n_jobs": self._jobs, "initializer": _follow, "initargs": (os.getpid(),)}
-            backend, failures = joblib.parallel_config("loky", **options), (BrokenExecutor,)
-        else:
-            backend, failures = self._cluster.backend(), self._cluster.failures
-        with backend, warnings.catch_warnings():
+            backend, ahead = local_backend(self._jobs), "4 * n_jobs"
+        else:  # a cluster may gain workers at any time
+            backend, ahead = joblib.parallel_config(self._cluster(), n_jobs=-1), "all"
+        with backend:
+            parallel = joblib.Parallel(
+                batch_size=1, pre_dispatch=ahead, return_as="generator_unordered"
+            )
+        with quiet_cancellation(), warnings.catch_warnings(), ExitStack() as running:
             warnings.filterwarnings("ignore", module="joblib")  # on work that an error cancels
-            parallel = joblib.Parallel(batch_size=1, return_as="generator_unordered")
             try:
-                yield from parallel((call, (), {}) for call in calls)
-            except failures:
+                with ctrl_c_held():
+                    results = parallel((call, (), {}) for call in calls)
+                    running.callback(results.close)
+                yield from results
+            except BrokenExecutor:
                 resume = "to resume" if self._checkpoint else "(--checkpoint DIR keeps its work)"
                 raise CheckFailed(
-                    "a worker died or was lost, perhaps for lack of memory; "
+                    "a worker died, perhaps for lack of memory, or the cluster was lost; "
                     f"run the command again {resume}"
                 ) from None
 
@@ -125,15 +126,3 @@ class _Call:
 
     def __call__(self) -> tuple[int, Any]:
         return self.number, self.function(*self.task)
-
-
-def _follow(parent: int) -> None:
-    """Make a worker leave Ctrl-C to its parent, and end when the parent does, however it dies."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_WATCH_SECONDS)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
