@@ -10,30 +10,64 @@ from coeffit.errors import CheckFailed, CoeffitError, Refused
 
 __version__ = "0.1.0"
 
-__all__ = ["CheckFailed", "CoeffitError", "Refused"]
+__all__ = [
+    "Certificate",
+    "Check",
+    "CheckFailed",
+    "CoeffitError",
+    "Data",
+    "Diagram",
+    "Expansion",
+    "Model",
+    "Refused",
+    "Solution",
+    "certify",
+    "derive",
+    "export",
+    "fit",
+    "infer",
+    "list_diagrams",
+    "load",
+    "load_model",
+    "read_data",
+    "save",
+    "save_model",
+    "solve",
+    "verify",
+]
 
 _HOMES = {
-    "Diagram": "diagrams",
-    "list_diagrams": "diagrams",
-    "Expansion": "expansion",
-    "load": "expansion",
-    "save": "expansion",
-    "solve": "exact",
-    "fit": "fitting",
-    "derive": "recursion",
-    "certify": "certification",
-    "verify": "audit",
-    "export": "exports",
-    "read_data": "datafiles",
-    "infer": "inference",
+    "audit": ("Check", "verify"),
+    "certification": ("Certificate", "certify"),
+    "datafiles": ("Data", "read_data"),
+    "diagrams": ("Diagram", "list_diagrams"),
+    "exact": ("Solution", "solve"),
+    "expansion": ("Expansion", "load", "save"),
+    "exports": ("export",),
+    "fitting": ("fit",),
+    "inference": ("Model", "infer", "load_model", "save_model"),
+    "recursion": ("derive",),
 }
 
-if not TYPE_CHECKING:
+if TYPE_CHECKING:
+    from coeffit.audit import Check, verify
+    from coeffit.certification import Certificate, certify
+    from coeffit.datafiles import Data, read_data
+    from coeffit.diagrams import Diagram, list_diagrams
+    from coeffit.exact import Solution, solve
+    from coeffit.expansion import Expansion, load, save
+    from coeffit.exports import export
+    from coeffit.fitting import fit
+    from coeffit.inference import Model, infer, load_model, save_model
+    from coeffit.recursion import derive
+else:
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'coeffit' has no attribute {name!r}")
-        return getattr(import_module(f"coeffit.{_HOMES[name]}"), name)
+        for home, names in _HOMES.items():
+            if name in names or name == home:
+                module = import_module(f"coeffit.{home}")
+                return module if name == home else getattr(module, name)
+        raise AttributeError(f"module 'coeffit' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
         return sorted([*__all__, "__version__"])
