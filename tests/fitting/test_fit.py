@@ -1,0 +1,125 @@
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from coeffit import CheckFailed, Diagram, Refused, derive, fit, list_diagrams, save
+from coeffit.diagrams.family import Family
+from coeffit.fitting import measurements, procedure
+from coeffit.fitting.least_squares import least_squares
+from coeffit.fitting.procedure import fit_diagrams
+from coeffit.fitting.request import checked_request
+from coeffit.fitting.rounding import round_to_fraction
+from coeffit.runtime.batch import Batch
+
+fitted = cache(fit)
+
+
+def fit_only(diagrams, order=7, **changes):
+    request = checked_request(Family("zero", "irreducible"), order, None, None, 0, False)
+    return fit_diagrams(diagrams, replace(request, **changes), Batch(jobs=1))
+
+
+@pytest.mark.parametrize(
+    ("order", "magnetization", "basis"),
+    [
+        (13, "zero", "irreducible"),
+        (9, "zero", "full"),
+        (8, "general", "irreducible"),
+        (7, "general", "full"),
+    ],
+)
+def test_fit_and_recursion_agree_on_every_term(order, magnetization, basis):
+    kind = {"magnetization": magnetization, "basis": basis}
+    assert fitted(order, **kind) == derive(order, **kind)
+
+
+@pytest.mark.parametrize(("order", "magnetization"), [(9, "zero"), (7, "general")])
+def test_reducible_diagrams_cancel_in_a_fit_that_does_not_assume_it(order, magnetization):
+    full = fitted(order, magnetization=magnetization, basis="full")
+    irreducible = fit(order, magnetization=magnetization)
+    assert full.to_basis("irreducible") == irreducible
+    assert irreducible.to_basis("full") == full
+
+
+def test_a_fit_can_return_zero():
+    full = fitted(9, magnetization="zero", basis="full")
+    assert [d.lines for d in list_diagrams(9, basis="full") if d not in full.terms] == [10]
+
+
+@pytest.mark.parametrize("basis", ["irreducible", "full"])
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_the_papers_setting_gives_the_same_fractions_for_any_seed(basis, seed):
+    expansion = fit(7, basis=basis, scale=1e-7, digits=400, seed=seed)
+    assert expansion == derive(7, basis=basis)
+    assert 0 < expansion.details["deviation"] < 1e-9
+    assert 0 < expansion.details["residual"] < 1e-35
+
+
+def test_one_job_and_two_write_the_same_bytes(tmp_path, monkeypatch):
+    monkeypatch.setattr(procedure, "_SECONDS_WORTH_WORKERS", 0)
+    for jobs in (1, 2):
+        save(fit(10, seed=5, jobs=jobs), tmp_path / f"{jobs}.json.gz")
+    assert (tmp_path / "1.json.gz").read_bytes() == (tmp_path / "2.json.gz").read_bytes()
+
+
+@pytest.mark.parametrize("missing", range(9))
+def test_a_missing_diagram_is_found(missing):
+    diagrams = list_diagrams(7)
+    del diagrams[missing]
+    with pytest.raises(CheckFailed, match="a diagram is missing"):
+        fit_only(diagrams)
+
+
+def test_a_missing_diagram_on_eight_spins_is_found():
+    request = checked_request(Family("zero", "full"), 7, None, None, 0, False)
+    with pytest.raises(CheckFailed, match="order 7 on fresh samples of 8 spins"):
+        fit_diagrams(list_diagrams(7, basis="full")[:-1], request, Batch(jobs=1))
+
+
+def test_samples_that_repeat_are_a_rank_deficient_system(monkeypatch):
+    draw = measurements._samples
+    monkeypatch.setattr(measurements, "_samples", lambda part: draw(part)[:1] * part.size)
+    with pytest.raises(CheckFailed, match=r"rank-deficient.*another --seed"):
+        fit(5, magnetization="general", jobs=1)
+
+
+@pytest.mark.parametrize("digits", [20, 100, 170, 200])
+def test_too_few_digits_give_no_table_even_past_the_refusal(digits):
+    with pytest.raises(Refused, match="--digits 238 or more"):
+        fit(7, digits=digits)
+    with pytest.raises(CheckFailed):
+        fit_only(list_diagrams(7), digits=digits)
+
+
+@pytest.mark.parametrize("scale", ["0.03", "1e-2", "3e-3", "1e-3"])
+def test_a_large_scale_fails_with_its_remedy(scale):
+    with pytest.raises(CheckFailed, match="smaller --scale"):
+        fit(7, scale=scale)
+
+
+def test_a_plausible_wrong_fraction_does_not_survive_the_fresh_samples(monkeypatch):
+    def nearly(value):
+        fraction = round_to_fraction(value)
+        return fraction + Fraction(1, 10**6) * (fraction == Fraction(4))
+
+    monkeypatch.setattr(procedure, "round_to_fraction", nearly)
+    assert fit(6)[Diagram.from_name("1111||")] == Fraction(1, 6)
+    with pytest.raises(CheckFailed, match="fails at order 7 on fresh samples"):
+        fit(7)
+
+
+@given(st.fractions(-(10**9), 10**9, max_denominator=10**8), st.integers(-(10**9), 10**9))
+def test_rounding_recovers_any_fraction(fraction, noise):
+    assert round_to_fraction(fraction + Fraction(noise, 10**49)) == fraction
+
+
+def test_least_squares_gives_far_more_digits_than_float64():
+    design = np.random.default_rng(0).integers(-(10**9), 10**9, (30, 20)).astype(object)
+    truth = np.array([Fraction(n, 7 + n) for n in range(20)])
+    solution = least_squares(design, list(design @ truth))
+    assert max(abs(truth - solution.values)) < 1e-55

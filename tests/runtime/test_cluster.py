@@ -1,0 +1,102 @@
+"""A real Dask scheduler and real workers, all on the loopback address."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from coeffit import CheckFailed, Refused, derive, fit, save
+from coeffit.runtime import cluster as module
+from coeffit.runtime.batch import Batch
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture
+def start_cluster(tmp_path, processes):
+    def start(count):
+        quiet = {"stderr": subprocess.DEVNULL, "cwd": tmp_path / "elsewhere"}
+        quiet["cwd"].mkdir()
+        quiet["env"] = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1"}
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        file = tmp_path / "scheduler.json"
+        scheduler = processes.start(
+            "scheduler", *local, "--port", 0, "--scheduler-file", file, module="dask", **quiet
+        )
+        processes.wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        alone = [*local, "--nthreads", 1, "--no-nanny", "--local-directory", quiet["cwd"]]
+        workers = [
+            processes.start("worker", address, *alone, module="dask", **quiet) for _ in range(count)
+        ]
+        if workers:
+            with distributed.Client(address, set_as_default=False) as client:
+                client.wait_for_workers(count, timeout=120)
+        return SimpleNamespace(address=address, scheduler=scheduler, workers=workers)
+
+    return start
+
+
+def test_the_bytes_are_the_same_with_a_worker_killed_midway(
+    tmp_path, processes, pieces, start_cluster
+):
+    cluster = start_cluster(2)
+    folder, output = tmp_path / "work", tmp_path / "table.json"
+    options = ["--scheduler", cluster.address, "--checkpoint", folder, "--output", output]
+    run = processes.start("fit", "--order", 11, *options)
+    processes.wait_for(lambda: len(pieces(folder)) >= 40)
+    cluster.workers[0].kill()
+    at_death = len(pieces(folder))
+    assert processes.finish(run) == (0, "")
+    assert len(pieces(folder)) > at_death + 20
+    save(fit(11), tmp_path / "expected.json")
+    assert output.read_bytes() == (tmp_path / "expected.json").read_bytes()
+
+    assert derive(9, basis="full", scheduler=cluster.address) == derive(9, basis="full")
+    with Batch(scheduler=cluster.address) as batch:  # one worker left, and it does the work
+        assert set(batch.map(os.getpid, [(), ()], "", light=True)) == {cluster.workers[1].pid}
+
+    run = processes.start("fit", "--order", 13, "--seed", 1, *options)
+    processes.wait_for(lambda done=len(pieces(folder)): len(pieces(folder)) >= done + 20)  # noqa: B008
+    cluster.scheduler.kill()
+    status, err = processes.finish(run)
+    assert (status, err.count("\n")) == (1, 1) and "again to resume" in err, err
+
+
+def test_a_task_that_kills_every_worker_is_an_error_and_not_a_hang(start_cluster, monkeypatch):
+    cluster = start_cluster(2)
+    with monkeypatch.context() as patch:
+        patch.setattr(module, "__version__", "0.0.0")
+        with pytest.raises(Refused, match="install the same version"):
+            derive(3, scheduler=cluster.address)
+    with Batch(scheduler=cluster.address) as batch, pytest.raises(CheckFailed, match="worker died"):
+        list(batch.map(os._exit, [(1,)], ""))
+
+
+def test_a_scheduler_without_workers_is_refused(start_cluster, monkeypatch):
+    monkeypatch.setattr(module, "WORKER_SECONDS", 0.2)
+    with pytest.raises(Refused, match="no worker joined"):
+        derive(3, scheduler=start_cluster(0).address)
+
+
+@pytest.mark.parametrize("listening", [False, True])
+def test_an_unreachable_scheduler_gives_one_line(processes, listening):
+    with socket.socket() as own:
+        own.bind(("127.0.0.1", 0))
+        if listening:
+            own.listen()
+        address = f"tcp://127.0.0.1:{own.getsockname()[1]}"
+        status, err = processes.finish(processes.start("derive", "--scheduler", address))
+    assert (status, err.count("\n")) == (2, 1) and "cannot reach a Dask scheduler" in err, err
+
+
+def test_an_empty_address_or_a_missing_extra_is_refused(monkeypatch):
+    with pytest.raises(Refused, match="needs an address"):
+        derive(3, scheduler="")
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(Refused, match=r"\[cluster\]"):
+        derive(3, scheduler="")

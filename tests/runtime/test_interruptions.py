@@ -1,0 +1,100 @@
+"""Real runs, really interrupted at seeded moments."""
+
+import os
+import resource
+import signal
+import time
+from contextlib import suppress
+from random import Random
+
+import psutil
+import pytest
+
+from coeffit import derive, fit, save
+
+RUNS = {
+    "fit": (["fit", "--order", 13], lambda folder: fit(13, checkpoint=folder)),
+    "derive": (
+        ["derive", "--order", 12, "--magnetization", "general"],
+        lambda folder: derive(12, magnetization="general", checkpoint=folder),
+    ),
+}
+
+
+def workers(process):
+    return [x for x in psutil.Process(process.pid).children() if "LokyProcess" in str(x.cmdline())]
+
+
+ENDINGS = {
+    "Ctrl-C": (lambda run: os.killpg(run.pid, signal.SIGINT), 130, "interrupted"),
+    "SIGTERM": (lambda run: run.terminate(), 143, "terminated"),
+    "SIGTERM to all": (lambda run: os.killpg(run.pid, signal.SIGTERM), 143, "terminated"),
+    "SIGKILL": (lambda run: run.kill(), -signal.SIGKILL, None),
+    "dead worker": (lambda run: workers(run)[0].kill(), 1, "a worker died"),
+}
+
+
+def is_gone(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_run_resumes_after_every_kind_of_ending(name, tmp_path, processes, pieces):
+    arguments, unbroken = RUNS[name]
+    save(unbroken(tmp_path / "unbroken"), tmp_path / "expected.json")
+    total, random = len(pieces(tmp_path / "unbroken")), Random(name)
+    folder, output = tmp_path / "work", tmp_path / "table.json"
+    output.write_text("an earlier result")
+    arguments = [*arguments, "--jobs", 2, "--checkpoint", folder, "--output", output]
+    kept = {}
+    for ending in random.sample([*ENDINGS] * 2, 2 * len(ENDINGS)):
+        end, expected_status, message = ENDINGS[ending]
+        run, moment = processes.start(*arguments), len(kept) + random.randint(1, total // 40)
+        processes.wait_for(lambda: len(pieces(folder)) >= moment and workers(run))  # noqa: B023
+        time.sleep(random.uniform(0, 0.01))
+        children = psutil.Process(run.pid).children(recursive=True)
+        end(run)
+        status, err = processes.finish(run)
+        assert status == expected_status, (ending, err)
+        assert message is None or (message in err and err.count("\n") == 1), (ending, err)
+        processes.wait_for(lambda: all(map(is_gone, children)))  # noqa: B023
+        assert output.read_text() == "an earlier result"
+        assert kept.items() <= pieces(folder).items()
+        kept = pieces(folder)
+    assert processes.finish(processes.start(*arguments)) == (0, "")
+    assert output.read_bytes() == (tmp_path / "expected.json").read_bytes()
+    assert kept.items() < pieces(folder).items()
+    assert pieces(folder).keys() == pieces(tmp_path / "unbroken").keys()
+
+
+@pytest.mark.parametrize("room", [300, 3000, 30_000])  # the last has room for every piece
+def test_a_full_disk_loses_nothing(room, tmp_path, processes, pieces):
+    save(derive(13), tmp_path / "expected.json")
+    folder, output = tmp_path / "work", tmp_path / "table.json"
+    output.write_text("an earlier result")
+    arguments = ["derive", "--order", 13, "--checkpoint", folder, "--output", output]
+    derive(15, jobs=1)  # fills Numba's cache, which the limit would stop
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+
+    status, err = processes.finish(processes.start(*arguments, preexec_fn=limit))
+    assert (status, err.count("\n")) == (2, 1) and "cannot write" in err
+    assert output.read_text() == "an earlier result"
+    assert not list(tmp_path.rglob("*.tmp"))
+    kept = pieces(folder)
+    assert processes.finish(processes.start(*arguments)) == (0, "")
+    assert output.read_bytes() == (tmp_path / "expected.json").read_bytes()
+    assert kept and kept.items() <= pieces(folder).items()
+
+
+def test_two_runs_share_one_folder(tmp_path, processes):
+    save(fit(10), tmp_path / "expected.json")
+    arguments = ["fit", "--order", 10, "--jobs", 1, "--checkpoint", tmp_path / "work", "--output"]
+    runs = [processes.start(*arguments, tmp_path / name) for name in "ab"]
+    assert [processes.finish(run) for run in runs] == [(0, "")] * 2
+    assert processes.finish(processes.start(*arguments, tmp_path / "c")) == (0, "")
+    for name in "abc":
+        assert (tmp_path / name).read_bytes() == (tmp_path / "expected.json").read_bytes()
