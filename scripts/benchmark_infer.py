@@ -7,23 +7,22 @@ libraries than coeffit, so --coniii names the Python of an environment that has 
 """
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import psutil
 from numpy.typing import NDArray
 from plain_gibbs import plain_check
 from synthetic_spikes import KINDS, spike_trains
 
-from coeffit.datafiles import read_data
 from coeffit.inference import Model, cluster, exact, infer, load_model, sample
-from coeffit.inference.moments import sample_moments
 from coeffit.inference.observed import observe
 
 Row = list[str]
@@ -90,12 +89,14 @@ def command(path: Path, *flags: str) -> tuple[float, float, Model | None]:
     with tempfile.TemporaryDirectory() as folder:
         output, start = Path(folder, "model.json"), time.perf_counter()
         words = [sys.executable, "-m", "coeffit", "infer", str(path), "--output", str(output)]
-        child = subprocess.Popen([*words, *flags], stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
-        elapsed, child.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
+        child, gibibytes = psutil.Popen([*words, *flags], stdout=subprocess.DEVNULL), 0.0
+        while child.poll() is None:
+            with suppress(psutil.Error):
+                gibibytes = max(gibibytes, child.memory_info().rss / 2**30)
+            time.sleep(0.01)
+        elapsed = time.perf_counter() - start
         if child.returncode not in (0, 2):
             raise subprocess.CalledProcessError(child.returncode, words)
-        gibibytes = usage.ru_maxrss / 2 ** (30 if sys.platform == "darwin" else 20)
         return elapsed, gibibytes, None if child.returncode else load_model(output)
 
 
@@ -112,8 +113,11 @@ def cluster_part(arguments: argparse.Namespace) -> Iterator[Row]:
         times = {k: seconds(partial(cluster, sets[0], size=k), 5) for k in (4, 5)}
         for size, elapsed in times.items():
             gaps = np.array([cluster(samples, size=size)[1][upper] for samples in sets]) - truths
-            least, median, most = np.quantile(np.sqrt((gaps**2).mean(axis=1)), [0, 0.5, 1])
-            spread = f"{median:.1e} ({least:.1e} to {most:.1e} in {_SK_MODELS} models)"
+            rms = np.sqrt((gaps**2).mean(axis=1))
+            spread = (
+                f"median {np.median(rms):.1e}, worst {rms.max():.1e}; "
+                f"within 3e-5 in {(rms <= 3e-5).sum()} of {_SK_MODELS} models"
+            )
             ratio = f"{elapsed / times[4]:.0f}"
             yield [str(spins), f"`cluster`, K = {size}", spread, f"{elapsed:.4f}", ratio]
         for name, baseline in baselines.items():
@@ -176,8 +180,7 @@ def samples_part(arguments: argparse.Namespace) -> Iterator[Row]:
     path, first = Path(arguments.scratch, "spikes.csv"), 0.0
     for bins in (_SPIKE_BINS, 10 * _SPIKE_BINS):
         _write_csv(path, spike_trains("retina", 160, bins))
-        read_data(path)
-        reading = seconds(lambda: sample_moments(read_data(path).samples), 2)  # type: ignore[arg-type]
+        reading = seconds(lambda: observe(path, None, None, None, {}), 2)
         first = first or reading
         elapsed, memory, model = command(path)
         assert model is not None and model.diagnostics is not None

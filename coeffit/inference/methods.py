@@ -17,7 +17,8 @@ from coeffit.inference.gauge import Gauge
 from coeffit.inference.landscape import Landscape
 from coeffit.inference.misfit import Measurement, beyond_noise, in_brief
 from coeffit.inference.moments import Floats, NoFiniteFit, Parameters
-from coeffit.inference.refinement import GOAL, check, glance, refine
+from coeffit.inference.refinement import check, glance, refine
+from coeffit.inference.schedule import GOAL
 from coeffit.inference.series import series_steps
 from coeffit.inference.simulation import Run, Simulation
 from coeffit.runtime.cores import job_count
@@ -25,7 +26,7 @@ from coeffit.runtime.cores import job_count
 METHODS = ("auto", "exact", "cluster", "loop", "series", "pade", "bethe")
 # An expansion whose last term moves J by more than this has not settled.
 SETTLED = 0.1
-_CHECK_SECONDS, _REFINE_SECONDS = 30, 340
+_CHECK_SECONDS, _REFINE_SECONDS = 30, 320
 _MAX_EFFORT = 1000
 
 
@@ -132,6 +133,7 @@ def _refined(
     start = min(runs, key=lambda candidate: candidate.misfit.size)
     seconds, prior = _REFINE_SECONDS * request.effort, request.pseudocount != 0
     best, steps = refine(simulation, start, seconds, prior, request.report)
+    best = check(simulation, best, 1, 2 * _CHECK_SECONDS * request.effort)
     if best.misfit.size > max(1, run.misfit.size):
         return fit, run
     parameters = gauge.from_matrix(best.parameters)
