@@ -7,8 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from coeffit.errors import CheckFailed, CoeffitError, Refused
-
-__version__ = "0.1.0"
+from coeffit.version import __version__ as __version__
 
 __all__ = [
     "Certificate",

@@ -1,5 +1,7 @@
 """The errors that coeffit raises on purpose. Each message is one line: the cause, then a remedy."""
 
+from numbers import Integral
+
 
 class CoeffitError(Exception):
     """Base class. ``exit_status`` is what the command line exits with."""
@@ -15,3 +17,13 @@ class Refused(CoeffitError, ValueError):
     """A request or an input cannot be used as it stands."""
 
     exit_status = 2
+
+
+def whole_number(value: object, name: str, least: int, most: int | None = None) -> int:
+    """Return ``value`` as an int, or refuse it. A float or a bool is not a whole number."""
+    if type(value) is not int and isinstance(value, Integral) and not isinstance(value, bool):
+        value = int(value)
+    if type(value) is int and least <= value and (most is None or value <= most):
+        return value
+    span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+    raise Refused(f"{name} must be a whole number {span}, not {value!r:.40}")

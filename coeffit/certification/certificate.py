@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import groupby
 from math import factorial, perm
-from numbers import Integral
 from random import Random
 from types import MappingProxyType
 
@@ -22,7 +21,7 @@ from coeffit.certification.modular import PRIME_BITS, modular_value
 from coeffit.certification.taylor import taylor_bits, taylor_integers
 from coeffit.diagrams.diagram import Diagram, stacked
 from coeffit.diagrams.family import Family
-from coeffit.errors import Refused
+from coeffit.errors import whole_number
 from coeffit.exact.minimum import MAX_SPINS
 from coeffit.exact.samples import draw_sample
 from coeffit.expansion import Expansion, load
@@ -81,8 +80,7 @@ def certify(
     >>> certify(Expansion("zero", "full", 2, {Diagram.from_name("11||"): Fraction(-1, 2)})).reason
     'the table differs from the exact entropy of 3 spins'
     """
-    if spins is not None and not (isinstance(spins, Integral) and 2 <= spins <= MAX_SPINS):
-        raise Refused(f"spins must be a whole number from 2 to {MAX_SPINS}, not {spins!r:.40}")
+    spins = None if spins is None else whole_number(spins, "spins", 2, MAX_SPINS)
     jobs, seed = job_count(jobs), secrets.randbits(48) if seed is None else seed
     table = table if isinstance(table, Expansion) else load(table)
     family = Family(table.magnetization, table.basis)

@@ -3,9 +3,8 @@
 import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from numbers import Integral
 
-from coeffit.errors import Refused
+from coeffit.errors import Refused, whole_number
 
 Items = str | Sequence[str | float]
 
@@ -47,10 +46,8 @@ class Options:
             if (value := getattr(self, name)) not in (None, *choices):
                 raise Refused(f"{_flag(name)} must be {choices[0]} or {choices[1]}, not {value!r}")
         for name, least in _LEAST.items():
-            value = getattr(self, name)
-            whole = isinstance(value, Integral) and not isinstance(value, bool)
-            if value is not None and not (whole and least <= value <= _LARGEST):
-                raise Refused(f"{_flag(name)} must be a whole number from {least} to 10^15")
+            if (value := getattr(self, name)) is not None:
+                whole_number(value, _flag(name), least, _LARGEST)
         if self.samples_in and self.spin_axis:
             raise Refused("--samples-in and --spin-axis say the same thing; give one of them")
         if self.delimiter is not None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import total_ordering
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from coeffit.diagrams.canonical import (
     triangles,
     vertex_pairs,
 )
-from coeffit.errors import Refused
+from coeffit.errors import Refused, whole_number
 
 MAX_VERTICES = 20  # so that a number of automorphisms fits a machine integer
 MAX_LINES = 64
@@ -76,7 +75,9 @@ class Diagram:
         lines: dict[tuple[int, ...], int] = {}
         for u, v, multiplicity in graph.edges(data="multiplicity", default=1):
             pair = tuple(sorted((number[u], number[v])))
-            lines[pair] = lines.get(pair, 0) + _whole(multiplicity, "a multiplicity", 1, MAX_LINES)
+            lines[pair] = lines.get(pair, 0) + whole_number(
+                multiplicity, "a multiplicity", 1, MAX_LINES
+            )
         powers = [power for _, power in graph.nodes(data="power", default=0)]
         return cls([(*pair, multiplicity) for pair, multiplicity in lines.items()], powers)
 
@@ -201,15 +202,15 @@ def checked_graph(edges: Iterable[Any], powers: Any) -> tuple[bytes, tuple[int, 
         except (TypeError, ValueError):
             raise Refused(f"an edge must be [i, j, multiplicity], not {edge!r:.60}") from None
         i, j = (
-            _whole(i, "a vertex", 0, MAX_VERTICES - 1),
-            _whole(j, "a vertex", 0, MAX_VERTICES - 1),
+            whole_number(i, "a vertex", 0, MAX_VERTICES - 1),
+            whole_number(j, "a vertex", 0, MAX_VERTICES - 1),
         )
         pair = (i, j) if i < j else (j, i)
         if i == j:
             raise Refused(f"an edge joins vertex {i} to itself")
         if pair in lines:
             raise Refused(f"the edge between vertices {i} and {j} is listed twice")
-        lines[pair] = _whole(k, "a multiplicity", 1, MAX_LINES)
+        lines[pair] = whole_number(k, "a multiplicity", 1, MAX_LINES)
     if not 0 < sum(lines.values()) <= MAX_LINES:
         raise Refused(f"a diagram needs from 1 to {MAX_LINES} lines, not {sum(lines.values())}")
     vertices = _connected_vertices(lines)
@@ -218,7 +219,7 @@ def checked_graph(edges: Iterable[Any], powers: Any) -> tuple[bytes, tuple[int, 
         return triangle, (0,) * vertices
     if not isinstance(powers, Sequence | np.ndarray) or len(powers) != vertices:
         raise Refused(f"powers must list one number for each of the {vertices} joined vertices")
-    return triangle, tuple([_whole(power, "a power", 0, MAX_LINES) for power in powers])
+    return triangle, tuple([whole_number(power, "a power", 0, MAX_LINES) for power in powers])
 
 
 def _connected_vertices(pairs: Iterable[tuple[int, int]]) -> int:
@@ -232,13 +233,6 @@ def _connected_vertices(pairs: Iterable[tuple[int, int]]) -> int:
     if reached != (1 << vertices) - 1:
         raise Refused(f"the edges do not connect the vertices 0 to {vertices - 1}")
     return vertices
-
-
-def _whole(value: Any, what: str, least: int, most: int) -> int:
-    whole = type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
-    if not whole or not least <= value <= most:
-        raise Refused(f"{what} must be a whole number from {least} to {most}, not {value!r:.40}")
-    return int(value)
 
 
 def _fill(diagram: Diagram, triangle: bytes, powers: tuple[int, ...], symmetry: int) -> Diagram:

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 from itertools import product
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coeffit.diagrams.canonical import Bytes
 from coeffit.diagrams.diagram import MAX_LINES, Diagram, diagrams_from
-from coeffit.errors import Refused
+from coeffit.errors import Refused, whole_number
 
 MAGNETIZATIONS = ("zero", "general")
 BASES = ("irreducible", "full")
@@ -90,6 +89,4 @@ class Family:
 
 def checked_order(order: object) -> int:
     """Return an order as an integer, or refuse it."""
-    if isinstance(order, bool) or not isinstance(order, Integral) or not 0 < int(order) < MAX_LINES:
-        raise Refused(f"order must be a whole number from 1 to {MAX_LINES - 1}, not {order!r:.40}")
-    return int(order)
+    return whole_number(order, "order", 1, MAX_LINES - 1)

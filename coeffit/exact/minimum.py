@@ -8,7 +8,6 @@ Further from independence, a float64 Newton search gives the start and the inver
 
 from collections.abc import Sequence
 from itertools import combinations
-from numbers import Integral
 from operator import add, mul, sub
 from typing import Any
 
@@ -16,7 +15,7 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
-from coeffit.errors import CheckFailed, Refused
+from coeffit.errors import CheckFailed, whole_number
 from coeffit.exact.start import NOT_CONVERGED, float_minimum
 
 MAX_SPINS = 16
@@ -29,10 +28,7 @@ Numbers = list[Any]
 
 def checked_digits(digits: object) -> int:
     """Return a number of decimal digits as an integer, or refuse it."""
-    whole = isinstance(digits, Integral) and not isinstance(digits, bool)
-    if not whole or not 1 <= (count := int(str(digits))) <= MAX_DIGITS:
-        raise Refused(f"digits must be a whole number from 1 to {MAX_DIGITS:,}, not {digits!r:.40}")
-    return count
+    return whole_number(digits, "digits", 1, MAX_DIGITS)
 
 
 def minimize(

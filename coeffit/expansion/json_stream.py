@@ -23,6 +23,12 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
+def _number(text: str) -> int | float:
+    """Some programs write every integer with a point."""
+    whole, _, decimals = text.partition(".")
+    return int(whole) if decimals and not decimals.strip("0") else float(text)
+
+
 def _western_byte(error: UnicodeError) -> tuple[str, int]:
     """Read a byte that is not UTF-8 as Windows-1252. Only a table's free text can hold one."""
     assert isinstance(error, UnicodeDecodeError)
@@ -41,7 +47,7 @@ class JsonStream:
         self._decoder = codecs.getincrementaldecoder(marked_encoding(head) or "utf-8")(
             "coeffit-western"
         )
-        self._parser = json.JSONDecoder(object_pairs_hook=_unique_keys)
+        self._parser = json.JSONDecoder(object_pairs_hook=_unique_keys, parse_float=_number)
         self._text, self._at = self._decoder.decode(head), 0
         self._bytes, self._ended = len(head), False
         self._lines_passed = self._columns_passed = 0

@@ -4,11 +4,10 @@ import math
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from numbers import Integral
 from typing import Any
 
 from coeffit.diagrams.family import Family, checked_order
-from coeffit.errors import Refused
+from coeffit.errors import Refused, whole_number
 from coeffit.exact.minimum import MAX_SPINS, checked_digits
 from coeffit.runtime.budget import check_cost
 
@@ -36,11 +35,10 @@ def checked_request(
     """Fill in the defaults, and refuse what cannot work."""
     lines = checked_order(order) + 1
     exact = _checked_scale(DEFAULT_SCALE if scale is None else scale)
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= seed < 2**64:
-        raise Refused(f"seed must be a whole number from 0 to 2^64 - 1, not {seed!r:.40}")
+    seed = whole_number(seed, "seed", 0)
     needed = needed_digits(lines, exact)
     digits = max(DEFAULT_DIGITS, needed) if digits is None else checked_digits(digits)
-    request = Request(family, lines - 1, digits, exact, int(seed))
+    request = Request(family, lines - 1, digits, exact, seed)
     check_cost(f"fitting order {order} at {digits} digits", *estimated_cost(request), force)
     spins = family.most_vertices(lines)
     if spins > MAX_SPINS:

@@ -8,8 +8,8 @@ from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from coeffit import __version__
 from coeffit.errors import Refused
+from coeffit.version import __version__
 
 CONNECT_SECONDS = 3
 WORKER_SECONDS = 600

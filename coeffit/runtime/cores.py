@@ -1,10 +1,9 @@
 """How many cores to use, and threads for compiled loops that share large arrays."""
 
 from collections.abc import Callable, Iterable, Iterator
-from numbers import Integral
 from typing import TypeVar
 
-from coeffit.errors import Refused
+from coeffit.errors import whole_number
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -12,9 +11,7 @@ Result = TypeVar("Result")
 
 def job_count(jobs: int | None) -> int:
     """Return the number of workers for ``--jobs``: all cores by default, at most all or two."""
-    if jobs is not None and (isinstance(jobs, bool) or not isinstance(jobs, Integral) or jobs < 1):
-        raise Refused(f"--jobs must be a whole number of at least 1, not {jobs!r}")
-    if jobs == 1:
+    if jobs is not None and whole_number(jobs, "--jobs", 1) == 1:
         return 1
     import joblib
 

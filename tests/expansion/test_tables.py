@@ -1,6 +1,7 @@
 import copy
 import gzip
 import json
+import re
 from fractions import Fraction
 from itertools import product
 from pathlib import Path
@@ -95,11 +96,12 @@ def test_an_expansion_is_immutable_exact_and_knows_its_order():
         TEXT.replace("derive", "dérivé").encode("cp1252"),
         TEXT.replace('"-1/2"', '" −1 / 2 "').replace('"1"', "1"),
         TEXT.replace('"-1/2"', '"-0.5"'),
+        re.sub(r"(\d)([,\]])", r"\1.0\2", TEXT),
         gzip.compress(TEXT.encode("utf-16")),
         json.dumps(json.loads(TEXT), indent=8, sort_keys=True),
         json.dumps(dict(reversed(json.loads(TEXT).items()))),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_table_as_people_save_it_reads_the_same(tmp_path, content):
     assert read(tmp_path, content) == load(STORED)

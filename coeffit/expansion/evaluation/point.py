@@ -16,9 +16,10 @@ _ASYMMETRY = 1e-9
 def checked_arrays(m: Any, c: Any) -> tuple[Array, Array]:
     """Return copies of m and c, with zeros on the diagonal, once their shapes and types fit."""
     try:
-        m, c = np.array(m), np.array(c)
+        m, c = _array(m), _array(c)
     except ValueError:
         raise Refused("m or c has rows of different lengths; give N and N×N numbers") from None
+    m = m[:, 0] if m.shape[1:] == (1,) else m  # mpmath's vectors are columns
     if m.ndim != 1 or not m.size or c.shape != (m.size, m.size):
         raise Refused(f"m has shape {m.shape} and c has shape {c.shape}; give N and N×N numbers")
     np.fill_diagonal(c, 0)
@@ -26,6 +27,12 @@ def checked_arrays(m: Any, c: Any) -> tuple[Array, Array]:
         if array.dtype.kind not in "iuf" and not all(isinstance(x, Real) for x in array.flat):
             raise Refused(f"{name} must hold real numbers: floats, fractions or mpmath numbers")
     return m, c
+
+
+def _array(values: Any) -> Array:
+    """NumPy would flatten an ``mpmath.matrix``."""
+    is_foreign = hasattr(values, "tolist") and not isinstance(values, np.ndarray)
+    return np.array(values.tolist() if is_foreign else values)
 
 
 class Point:
