@@ -4,28 +4,38 @@ Usage: python scripts/benchmark_export.py [--terms 10000] [--table zero-irreduci
 """
 
 import argparse
-import subprocess
-import sys
 import tempfile
-import time
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-from coeffit.expansion import load, save
+from stopwatch import COEFFIT, Row, print_table, run
+
+from coeffit import Expansion, load, save
 
 REQUESTS = ("csv", "sympy", "mathematica", "latex --notation sums", "latex", "pdf", "html")
+PDFLATEX = ["pdflatex", "-interaction=batchmode", "-halt-on-error", "out.tex"]
 
 
-def seconds(command: list[str], folder: Path) -> float:
-    """Run a command, and return how long it took."""
-    start = time.perf_counter()
-    subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
-    return time.perf_counter() - start
+def exports(table: Expansion, folder: Path, compile_latex: bool) -> Iterator[Row]:
+    """Export a table in every format."""
+    yield [f"`--format`, {len(table.terms):,} terms", "seconds", "MB"]
+    save(table, folder / "table.json")
+    export = [*COEFFIT, "export", "table.json", "--output", "out.tex"]
+    run([*export, "--format", "html", "--order", "5"], folder)  # fills Numba's cache
+    for request in REQUESTS:
+        options = ["--order", str(table.order), "--format", *request.split()]
+        steps = [(f"`{request}`", [*export, *options], "out.tex")]
+        if compile_latex and request.startswith("latex"):
+            steps.append(("then pdflatex", PDFLATEX, "out.pdf"))
+        for label, words, output in steps:
+            elapsed = run(words, folder).seconds
+            yield [label, f"{elapsed:.1f}", f"{(folder / output).stat().st_size / 1e6:.1f}"]
 
 
 def main() -> None:
-    """Export the first terms of a table in every format."""
+    """Time the exports of a table's first terms."""
     parser = argparse.ArgumentParser(description="Time each export of a large table.")
     parser.add_argument("--table", default="zero-irreducible")
     parser.add_argument("--terms", type=int, default=10_000)
@@ -33,22 +43,8 @@ def main() -> None:
     arguments = parser.parse_args()
     whole = load(arguments.table)
     table = replace(whole, terms=dict(islice(whole.terms.items(), arguments.terms)))
-    export = [sys.executable, "-m", "coeffit", "export", "table.json", "--output", "out.tex"]
-    print(f"| `--format`, {len(table.terms):,} terms | seconds | MB |\n|---|---|---|")
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        save(table, folder / "table.json")
-        seconds([*export, "--format", "html", "--order", "5"], folder)  # fills Numba's cache
-        for request in REQUESTS:
-            options = ["--order", str(table.order), "--format", *request.split()]
-            steps = [(f"`{request}`", [*export, *options], "out.tex")]
-            if arguments.pdflatex and request.startswith("latex"):
-                pdflatex = ["pdflatex", "-interaction=batchmode", "-halt-on-error", "out.tex"]
-                steps.append(("then pdflatex", pdflatex, "out.pdf"))
-            for label, command, output in steps:
-                elapsed = seconds(command, folder)
-                megabytes = (folder / output).stat().st_size / 1e6
-                print(f"| {label} | {elapsed:.1f} | {megabytes:.1f} |", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        print_table(exports(table, Path(folder), arguments.pdflatex))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,94 @@
+"""Check every table in results/ in three independent ways, and exit 1 if any check fails.
+
+Usage: python scripts/check_tables.py [certify] [agree] [cancel]
+
+- certify: each table against the exact entropy, on enough spins to see every diagram.
+- agree: each table against a fresh fit, as far as the fit reaches, and against a fresh derivation.
+- cancel: the plain recursion, which assumes nothing, leaves only irreducible diagrams once the
+  loop sum is subtracted.
+"""
+
+import argparse
+from collections.abc import Iterator
+from fractions import Fraction
+
+from parts import parse_parts
+from tables import RESULTS, TABLES
+
+import coeffit
+from coeffit.recursion.plain import plain_coefficients
+from coeffit.runtime.batch import Batch
+
+FIT_REACH = {
+    ("zero", "irreducible"): 15,
+    ("general", "irreducible"): 10,
+    ("zero", "full"): 10,
+    ("general", "full"): 8,
+}
+PLAIN_REACH = {"zero": 11, "general": 8}
+
+Outcome = tuple[str, bool]
+
+
+def certify() -> Iterator[Outcome]:
+    """Certify every table's file, whether or not a script is known to write it."""
+    for path in sorted([*RESULTS.rglob("*.json"), *RESULTS.rglob("*.json.gz")]):
+        result = coeffit.certify(path)
+        spins = max(result.spins_needed.values())
+        yield f"{path.relative_to(RESULTS)} is certified on {spins} spins", result.complete
+
+
+def agree() -> Iterator[Outcome]:
+    """Compare the stored tables with both methods."""
+    fits = {
+        kind: coeffit.fit(order, magnetization=kind[0], basis=kind[1], seed=1)
+        for kind, order in FIT_REACH.items()
+    }
+    for name, (_, magnetization, basis, order) in TABLES.items():
+        stored, fitted = coeffit.load(RESULTS / name), fits[magnetization, basis]
+        both = min(order, fitted.order)
+        yield (
+            f"{name} equals a fit to order {both}",
+            stored.truncated(both) == fitted.truncated(both),
+        )
+        derived = coeffit.derive(order, magnetization=magnetization, basis=basis)
+        yield f"{name} equals a derivation to order {order}", stored == derived
+
+
+def cancel() -> Iterator[Outcome]:
+    """Run the plain recursion on every multigraph of the full basis."""
+    for magnetization, order in PLAIN_REACH.items():
+        diagrams = coeffit.list_diagrams(order, magnetization=magnetization, basis="full")
+        graphs = sorted({diagram.edges for diagram in diagrams})
+        with Batch() as batch:
+            tasks = [(edges, magnetization == "general") for edges in graphs]
+            terms = {
+                coeffit.Diagram(edges, powers): Fraction(value)
+                for edges, found in zip(graphs, batch.map(_plain, tasks, "graphs"), strict=True)
+                for powers, value in found
+            }
+        remainder = coeffit.Expansion(magnetization, "full", order, terms).to_basis("irreducible")
+        holds = remainder == coeffit.load(f"{magnetization}-irreducible", order)
+        yield f"reducible diagrams cancel to order {order} at {magnetization} magnetization", holds
+
+
+def _plain(edges: list[tuple[int, int, int]], general: bool) -> list[tuple[tuple[int, ...], str]]:
+    return [(powers, str(value)) for powers, value in plain_coefficients(edges, general).items()]
+
+
+CHECKS = {"certify": certify, "agree": agree, "cancel": cancel}
+
+
+def main() -> None:
+    """Run the checks that were asked for."""
+    arguments = parse_parts(argparse.ArgumentParser(description="Check the tables."), CHECKS)
+    failures = 0
+    for name in arguments.parts:
+        for statement, holds in CHECKS[name]():
+            print(f"{'ok    ' if holds else 'FAILED'} {statement}", flush=True)
+            failures += not holds
+    raise SystemExit(failures > 0)
+
+
+if __name__ == "__main__":
+    main()

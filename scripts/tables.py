@@ -1,0 +1,50 @@
+"""Write the coefficient tables in results/. Each is certified before it is saved.
+
+Usage: python scripts/tables.py [PART ...] [--checkpoint DIR]
+
+PART is a path under results/, such as tables/zero-full.json.gz; by default, all of them.
+"""
+
+import argparse
+from pathlib import Path
+
+from parts import parse_parts
+
+import coeffit
+
+RESULTS = Path(__file__).resolve().parents[1] / "results"
+
+# The package ships the folder `tables`.
+TABLES = {
+    "tables/zero-irreducible.json.gz": (coeffit.derive, "zero", "irreducible", 17),
+    "tables/general-irreducible.json.gz": (coeffit.derive, "general", "irreducible", 12),
+    "tables/zero-full.json.gz": (coeffit.derive, "zero", "full", 11),
+    "tables/general-full.json.gz": (coeffit.derive, "general", "full", 9),
+    "fitted/zero-irreducible-7.json": (coeffit.fit, "zero", "irreducible", 7),
+    "fitted/zero-irreducible-13.json": (coeffit.fit, "zero", "irreducible", 13),
+    "fitted/zero-full-9.json": (coeffit.fit, "zero", "full", 9),
+    "fitted/general-irreducible-9.json": (coeffit.fit, "general", "irreducible", 9),
+    "fitted/general-full-7.json": (coeffit.fit, "general", "full", 7),
+    "higher/zero-irreducible-19.json.gz": (coeffit.derive, "zero", "irreducible", 19),
+}
+
+
+def main() -> None:
+    """Compute, certify and save each table that was asked for."""
+    parser = argparse.ArgumentParser(description="Write the coefficient tables in results/.")
+    parser.add_argument("--checkpoint", metavar="DIR", help="keep finished work in DIR")
+    arguments = parse_parts(parser, TABLES)
+    for name in arguments.parts:
+        compute, magnetization, basis, order = TABLES[name]
+        table = compute(
+            order, magnetization=magnetization, basis=basis, checkpoint=arguments.checkpoint
+        )
+        if not (certificate := coeffit.certify(table)).complete:
+            raise SystemExit(f"{name} was not saved: {certificate}")
+        (RESULTS / name).parent.mkdir(exist_ok=True)
+        coeffit.save(table, RESULTS / name)
+        print(f"results/{name}: {len(table.terms):,} terms, certified", flush=True)
+
+
+if __name__ == "__main__":
+    main()
