@@ -61,7 +61,6 @@ def fit(arguments: argparse.Namespace) -> Iterator[Row]:
         "--basis full --order 9",
         "--order 13",
         "--order 14",
-        "--order 15",
         "--magnetization general --order 7",
         "--magnetization general --order 9",
     ):

@@ -37,7 +37,7 @@ Move = tuple[list[Line], list[Line]]  # the lines taken away, and the lines adde
 Catalogue = dict[tuple[int, int], list[bytes]]
 
 _PARENTS_PER_TASK = 500
-_PARENTS_WORTH_WORKERS = 10_000
+_PARENTS_WORTH_WORKERS = 4000
 
 
 def grow(

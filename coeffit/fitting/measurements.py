@@ -20,7 +20,7 @@ class Draw(NamedTuple):
     """Consecutive samples of one random stream."""
 
     stream: str
-    general: bool
+    most_s: int
     spins: int
     first: int
     size: int
@@ -28,9 +28,8 @@ class Draw(NamedTuple):
 
 @lru_cache(maxsize=1)
 def _samples(draw: Draw) -> list[Sample]:
-    most_s = max(3, 24 // draw.spins - 1) if draw.general else 0  # few spins reach high powers of s
     return [
-        draw_sample(f"{draw.stream} {draw.spins} {n}", draw.spins, largest(draw.spins), most_s)
+        draw_sample(f"{draw.stream} {draw.spins} {n}", draw.spins, largest(draw.spins), draw.most_s)
         for n in range(draw.first, draw.first + draw.size)
     ]
 
@@ -41,6 +40,14 @@ def largest(spins: int) -> int:
     A narrow range keeps the design matrix well conditioned and within machine integers.
     """
     return 9 if spins < 5 else 5
+
+
+def largest_s(spins: int, lines: int) -> int:
+    """Return a bound on ``s`` that leaves more sizes than a vertex has powers, ``lines // 2``.
+
+    It changes with the order as seldom as it can, so that a higher order reuses the samples.
+    """
+    return max(5, 24 // spins - 1, lines // 2)
 
 
 def bits_for(digits: int) -> int:

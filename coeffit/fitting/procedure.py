@@ -24,7 +24,7 @@ from coeffit.diagrams.listing import list_diagrams
 from coeffit.errors import CheckFailed
 from coeffit.expansion import Expansion
 from coeffit.fitting.least_squares import least_squares
-from coeffit.fitting.measurements import Draw, bits_for, entropies, largest, monomials
+from coeffit.fitting.measurements import Draw, bits_for, entropies, largest, largest_s, monomials
 from coeffit.fitting.request import (
     CHECK_SPINS,
     Request,
@@ -38,7 +38,7 @@ from coeffit.runtime.reading import PathLike
 
 # Fresh samples have their own tiny scale, so the check is as sharp whatever the user's scale is.
 _CHECK_SCALE = Fraction(1, 10**40)
-_SECONDS_WORTH_WORKERS = 1.0
+_SECONDS_WORTH_WORKERS = 0.35
 
 
 def fit(
@@ -136,8 +136,9 @@ def _stages(diagrams: Sequence[Diagram], request: Request) -> Iterator[_Stage]:
             )
             count = unknowns + unknowns // 4 + (2 if spins > CHECK_SPINS else 6)
             size = {2: 32, 3: 16, 4: 16, 5: 16, 6: 8, 7: 4, 8: 2}.get(spins, 1)
-        stream, general = f"{'check' if fresh else 'fit'} {request.seed}", request.family.general
-        draws = [Draw(stream, general, spins, first, size) for first in range(0, count, size)]
+        stream = f"{'check' if fresh else 'fit'} {request.seed}"
+        most_s = largest_s(spins, request.order + 1) if request.family.general else 0
+        draws = [Draw(stream, most_s, spins, first, size) for first in range(0, count, size)]
         precision = (_CHECK_SCALE, check_digits) if fresh else (request.scale, request.digits)
         yield _Stage(spins, bool(fresh), *precision, draws, visible)
 

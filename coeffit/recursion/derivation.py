@@ -21,7 +21,7 @@ from coeffit.runtime.reading import PathLike
 
 MAX_ORDER = 30  # the compiled loop packs a diagram's lines into one machine word
 _GRAPHS_PER_TASK = {"zero": 500, "general": 50}
-_SECONDS_WORTH_WORKERS = 3
+_SECONDS_WORTH_WORKERS = 0.5
 
 
 def derive(

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import Any, Self
 
 from coeffit.errors import CheckFailed
@@ -89,23 +90,20 @@ class Batch:
             return
         import joblib
 
-        from coeffit.runtime.workers import ctrl_c_held, local_backend, quiet_cancellation
+        from coeffit.runtime.workers import directly, local_workers
 
-        if self._cluster is None:
-            backend, ahead = local_backend(self._jobs), "4 * n_jobs"
-        else:  # a cluster may gain workers at any time
-            backend, ahead = joblib.parallel_config(self._cluster(), n_jobs=-1), "all"
-        with backend:
-            parallel = joblib.Parallel(
-                batch_size=1, pre_dispatch=ahead, return_as="generator_unordered"
-            )
-        with quiet_cancellation(), warnings.catch_warnings(), ExitStack() as running:
+        with ExitStack() as running, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="joblib")  # on work that an error cancels
+            if self._cluster is None:
+                backend, runner = running.enter_context(local_workers(self._jobs))
+            else:
+                backend, runner = joblib.parallel_config(self._cluster(), n_jobs=-1), directly
+            with backend:
+                parallel = joblib.Parallel(
+                    batch_size=1, pre_dispatch="all", return_as="generator_unordered"
+                )
             try:
-                with ctrl_c_held():
-                    results = parallel((call, (), {}) for call in calls)
-                    running.callback(results.close)
-                yield from results
+                yield from parallel((partial(runner, call), (), {}) for call in calls)
             except BrokenExecutor:
                 resume = "to resume" if self._checkpoint else "(--checkpoint DIR keeps its work)"
                 raise CheckFailed(

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coeffit import CheckFailed, Diagram, Refused, derive, fit, list_diagrams, save
+from coeffit.diagrams.diagram import pack_diagrams
 from coeffit.diagrams.family import Family
 from coeffit.fitting import measurements, procedure
 from coeffit.fitting.least_squares import least_squares
@@ -44,6 +45,15 @@ def test_reducible_diagrams_cancel_in_a_fit_that_does_not_assume_it(order, magne
     irreducible = fit(order, magnetization=magnetization)
     assert full.to_basis("irreducible") == irreducible
     assert irreducible.to_basis("full") == full
+
+
+def test_samples_tell_apart_every_power_that_a_vertex_can_carry():
+    hub = Diagram([(0, 1, 3), (0, 2, 3), (0, 3, 2), (0, 4, 2), (3, 4, 1)])
+    diagrams = Family("general", "irreducible").diagrams_on(hub.matrix()[None])
+    draw = measurements.Draw("hub", measurements.largest_s(5, hub.lines), 5, 0, 20)
+    design = np.array(measurements.monomials(draw, pack_diagrams(diagrams)), object).T
+    assert max(diagram.powers[0] for diagram in diagrams) == 8
+    assert least_squares(design, list(design.sum(axis=1))).values is not None
 
 
 def test_a_fit_can_return_zero():

@@ -22,7 +22,7 @@ RUNS = {
 
 
 def workers(process):
-    return [x for x in psutil.Process(process.pid).children() if "LokyProcess" in str(x.cmdline())]
+    return [x for x in psutil.Process(process.pid).children() if "tracker" not in str(x.cmdline())]
 
 
 ENDINGS = {
