@@ -19,6 +19,11 @@ class Refused(CoeffitError, ValueError):
     exit_status = 2
 
 
+def printable(text: str) -> str:
+    """Spell out control characters, so that a name cannot steer a terminal or break a line."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 def whole_number(value: object, name: str, least: int, most: int | None = None) -> int:
     """Return ``value`` as an int, or refuse it. A float or a bool is not a whole number."""
     if type(value) is not int and isinstance(value, Integral) and not isinstance(value, bool):

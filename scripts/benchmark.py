@@ -1,6 +1,6 @@
 """Measure the solver, the fit and the recursion, and print Markdown tables.
 
-Usage: python scripts/benchmark.py [solver] [fit] [derive] [higher]
+Usage: python scripts/benchmark.py [solver] [fit] [cores] [derive] [higher]
 
 The unit is one plain mpmath Newton solve of 8 spins at 400 digits, timed in the same run. Commands
 are timed whole, start-up included, with their compiled code cached. Run it on an idle machine.
@@ -9,9 +9,11 @@ are timed whole, start-up included, with their compiled code cached. Run it on a
 import argparse
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from functools import cache, partial
 from pathlib import Path
+from statistics import mean, median
 
 import mpmath
 from parts import parse_parts
@@ -42,6 +44,11 @@ def best(request: str, output: Path) -> Run:
     return first if first.seconds > 30 else min(first, run(words), run(words))
 
 
+def figures(cost: Run) -> Row:
+    """Return a command's seconds, units and GiB."""
+    return [f"{cost.seconds:.1f}", f"{cost.seconds / unit():.1f}", f"{cost.gibibytes:.2f}"]
+
+
 def solver(arguments: argparse.Namespace) -> Iterator[Row]:
     """S, h and J of 8 spins to 400 digits, by both solvers on the same sample."""
     yield ["scale", "plain, seconds", "tuned, seconds", "plain / tuned", "largest difference"]
@@ -54,8 +61,8 @@ def solver(arguments: argparse.Namespace) -> Iterator[Row]:
 
 
 def fit(arguments: argparse.Namespace) -> Iterator[Row]:
-    """`coeffit fit`, on two cores and on one."""
-    yield ["options", "seconds", "units", "GiB", "one core / two"]
+    """`coeffit fit`, on two cores."""
+    yield ["options", "seconds", "units", "GiB"]
     for options in (
         "--basis full --order 7",
         "--basis full --order 9",
@@ -64,9 +71,26 @@ def fit(arguments: argparse.Namespace) -> Iterator[Row]:
         "--magnetization general --order 7",
         "--magnetization general --order 9",
     ):
-        two, one = (best(f"fit {options} --jobs {jobs}", arguments.output) for jobs in (2, 1))
-        figures = [f"{two.seconds:.1f}", f"{two.seconds / unit():.1f}", f"{two.gibibytes:.2f}"]
-        yield [f"`{options}`", *figures, f"{one.seconds / two.seconds:.2f}"]
+        yield [f"`{options}`", *figures(best(f"fit {options} --jobs 2", arguments.output))]
+
+
+def cores(arguments: argparse.Namespace) -> Iterator[Row]:
+    """What a second core gives `fit`, and what it gives two separate one-core runs: the ceiling."""
+    yield ["options", "one core, seconds", "two cores", "one / two", "ceiling"]
+    for order, repeats in ((13, 7), (14, 3), (15, 1)):
+        one, two = ([*COEFFIT, "fit", "--order", order, "--jobs", jobs] for jobs in (1, 2))
+        with ThreadPoolExecutor(2) as pool:
+            rounds = [
+                (
+                    run(one).seconds,
+                    run(two).seconds,
+                    mean(x.seconds for x in pool.map(run, [one] * 2)),
+                )
+                for _ in range(repeats)
+            ]
+        alone, shared, crowded = map(median, zip(*rounds, strict=True))
+        ratios = [f"{alone / shared:.2f}", f"{2 * alone / crowded:.2f}"]
+        yield [f"`--order {order}`", f"{alone:.1f}", f"{shared:.1f}", *ratios]
 
 
 def derive(arguments: argparse.Namespace) -> Iterator[Row]:
@@ -90,13 +114,12 @@ def _derivations(
         options = f"--magnetization {magnetization} --basis {basis} --order {order} --jobs 2"
         cost = best(f"derive {options}", arguments.output)
         terms = f"{len(load(arguments.output).terms):,}"
-        figures = [f"{cost.seconds:.1f}", f"{cost.seconds / unit():.1f}", f"{cost.gibibytes:.2f}"]
-        yield [magnetization, basis, str(order), terms, *figures]
+        yield [magnetization, basis, str(order), terms, *figures(cost)]
 
 
 def main() -> None:
     """Run the parts that were asked for."""
-    parts = {"solver": solver, "fit": fit, "derive": derive, "higher": higher}
+    parts = {"solver": solver, "fit": fit, "cores": cores, "derive": derive, "higher": higher}
     arguments = parse_parts(argparse.ArgumentParser(description="Time fit and derive."), parts)
     print(f"One unit is {unit():.2f} seconds.\n")
     with tempfile.TemporaryDirectory() as folder:

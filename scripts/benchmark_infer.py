@@ -12,20 +12,19 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
+from parts import parse_parts
 from plain_gibbs import plain_check
+from stopwatch import COEFFIT, Row, print_parts, run, seconds
 from synthetic_spikes import KINDS, spike_trains
 
 from coeffit.inference import Model, cluster, exact, infer, load_model, sample
 from coeffit.inference.observed import observe
 
-Row = list[str]
 Samples = NDArray[np.int8]
 
 _SK_SAMPLES, _SK_MODELS, _SPIKE_BINS = 100_000, 20, 300_000
@@ -53,16 +52,6 @@ def spin_glass_samples(spins: int, seed: int = 0, count: int = _SK_SAMPLES) -> S
     return sample(np.zeros(spins), upper + upper.T, count, seed=seed)
 
 
-def seconds(function: Callable[[], object], repeats: int = 1) -> float:
-    """Return the least time of some calls."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return min(times)
-
-
 def logistic_regression(samples: Samples) -> tuple[float, NDArray[np.float64]]:
     """Return the time and the upper triangle of J from scikit-learn, one spin at a time."""
     from sklearn.linear_model import LogisticRegression
@@ -87,17 +76,9 @@ def coniii(python: str, samples: Samples) -> tuple[float, NDArray[np.float64]]:
 def command(path: Path, *flags: str) -> tuple[float, float, Model | None]:
     """Run ``coeffit infer``. Return its seconds, its peak GiB, and the model unless refused."""
     with tempfile.TemporaryDirectory() as folder:
-        output, start = Path(folder, "model.json"), time.perf_counter()
-        words = [sys.executable, "-m", "coeffit", "infer", str(path), "--output", str(output)]
-        child, gibibytes = psutil.Popen([*words, *flags], stdout=subprocess.DEVNULL), 0.0
-        while child.poll() is None:
-            with suppress(psutil.Error):
-                gibibytes = max(gibibytes, child.memory_info().rss / 2**30)
-            time.sleep(0.01)
-        elapsed = time.perf_counter() - start
-        if child.returncode not in (0, 2):
-            raise subprocess.CalledProcessError(child.returncode, words)
-        return elapsed, gibibytes, None if child.returncode else load_model(output)
+        output = Path(folder, "model.json")
+        cost = run([*COEFFIT, "infer", path, "--output", output, *flags], allowed=(0, 2))
+        return cost.seconds, cost.gibibytes, None if cost.status else load_model(output)
 
 
 def cluster_part(arguments: argparse.Namespace) -> Iterator[Row]:
@@ -240,23 +221,14 @@ PARTS = {
 def main() -> None:
     """Run the parts that were asked for."""
     parser = argparse.ArgumentParser(description="Measure the accuracy and speed of inference.")
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
     parser.add_argument("--coniii", metavar="PYTHON", help="a Python that can import coniii")
     parser.add_argument("--data", default=Path(__file__).resolve().parents[2] / "shared/data")
     parser.add_argument("--neurons", type=int, nargs="+", default=[40, 160])
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
     parser.add_argument("--sweeps", type=int, default=40_000_000, help="of the plain Gibbs check")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"no part is called {', '.join(sorted(unknown))}")
+    arguments = parse_parts(parser, PARTS)
     with tempfile.TemporaryDirectory() as arguments.scratch:
-        for name in arguments.parts or PARTS:
-            print(f"{PARTS[name].__doc__}\n")
-            for n, row in enumerate(PARTS[name](arguments)):
-                print(f"| {' | '.join(row)} |", flush=True)
-                if n == 0:
-                    print("|---" * len(row) + "|")
-            print()
+        print_parts(PARTS, arguments)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from types import FrameType
 from typing import NoReturn
 
 from coeffit import __version__
-from coeffit.errors import CoeffitError, Refused
+from coeffit.errors import CoeffitError, Refused, printable
 
 COMMANDS = ("fit", "derive", "diagrams", "verify", "certify", "export", "infer")
 
@@ -97,6 +97,5 @@ def _discard_output() -> None:
 
 
 def _report(message: str, status: int) -> int:
-    line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
-    print(f"coeffit: {line}", file=sys.stderr)
+    print(f"coeffit: {printable(message)}", file=sys.stderr)
     return status

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from coeffit.datafiles.options import Options, listed
-from coeffit.errors import Refused
+from coeffit.errors import Refused, printable
 
 Value = float | str
 
@@ -61,8 +61,7 @@ def spelled(value: Value) -> str:
 
 def shortened(text: str) -> str:
     """Make a user's text fit for a one-line message."""
-    printable = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:40])
-    return printable + "..." * (len(text) > 40)
+    return printable(text[:40]) + "..." * (len(text) > 40)
 
 
 def some_of(texts: Iterable[str], most: int = 6) -> str:

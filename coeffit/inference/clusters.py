@@ -5,9 +5,9 @@ from math import comb
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coeffit.errors import Refused
+from coeffit.errors import Refused, whole_number
 from coeffit.inference.closed_forms import loop, two_spin_excess
-from coeffit.inference.cost import check_cost, whole_number
+from coeffit.inference.cost import check_cost
 from coeffit.inference.degeneracy import ON_BOUNDARY, check_pairs
 from coeffit.inference.enumeration import check_exact_cost, exact
 from coeffit.inference.moments import Floats, NoFiniteFit, Parameters, as_moments

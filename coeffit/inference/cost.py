@@ -1,7 +1,6 @@
 """Refuse a hopeless request before it starts."""
 
 import math
-from numbers import Integral
 
 from coeffit.errors import Refused
 from coeffit.runtime.budget import duration
@@ -21,10 +20,3 @@ def check_cost(task: str, nanoseconds: int, remedy: str, force: bool) -> None:
         raise Refused(
             f"{task} would take about {duration(seconds)} on one core; {remedy}, or add --force"
         )
-
-
-def whole_number(value: object, name: str, least: int) -> int:
-    """Return ``value`` as an int, or refuse it."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise Refused(f"{name} must be a whole number of at least {least}, not {value!r}")
-    return int(value)

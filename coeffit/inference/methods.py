@@ -8,10 +8,9 @@ from numbers import Real
 
 import numpy as np
 
-from coeffit.errors import CheckFailed, Refused
+from coeffit.errors import CheckFailed, Refused, whole_number
 from coeffit.inference.closed_forms import bethe, loop
 from coeffit.inference.clusters import cluster_size, cluster_sums
-from coeffit.inference.cost import whole_number
 from coeffit.inference.enumeration import QUICK_SPINS, exact, exact_moments
 from coeffit.inference.gauge import Gauge
 from coeffit.inference.landscape import Landscape

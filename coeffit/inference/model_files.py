@@ -11,11 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from coeffit.errors import Refused
+from coeffit.errors import Refused, printable
 from coeffit.inference.misfit import Misfit
 from coeffit.inference.model import Diagnostics, Model
 from coeffit.inference.moments import vector_and_matrix
-from coeffit.inference.summary import printable
 from coeffit.inference.vectors import flatten
 from coeffit.runtime.reading import PathLike, decode_text, read_bytes
 from coeffit.runtime.writing import write_file

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coeffit.datafiles import Data, read_data
-from coeffit.errors import Refused
-from coeffit.inference.cost import whole_number
+from coeffit.errors import Refused, whole_number
 from coeffit.inference.gauge import Gauge
 from coeffit.inference.moments import Floats, as_moments, sample_moments
 from coeffit.runtime.reading import PathLike

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from coeffit.errors import Refused
+from coeffit.errors import Refused, printable
 from coeffit.inference.model import Model
 from coeffit.inference.moments import Floats
-from coeffit.inference.summary import printable, shortened
+from coeffit.inference.summary import shortened
 from coeffit.runtime.reading import PathLike
 from coeffit.runtime.writing import atomic_output
 

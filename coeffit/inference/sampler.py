@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from coeffit.inference.cost import whole_number
+from coeffit.errors import whole_number
 from coeffit.inference.moments import Floats, vector_and_matrix
 from coeffit.runtime.compiled import compiled
 from coeffit.runtime.cores import in_threads

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coeffit.errors import whole_number
 from coeffit.expansion import Expansion, load
 from coeffit.expansion.evaluation import estimated_seconds, partial_sums
 from coeffit.inference.approximants import pade_sums
-from coeffit.inference.cost import check_cost, whole_number
+from coeffit.inference.cost import check_cost
 from coeffit.inference.degeneracy import check_covariance
 from coeffit.inference.moments import Floats, Parameters, as_moments
 from coeffit.inference.vectors import flatten, unflatten

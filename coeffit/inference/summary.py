@@ -1,5 +1,6 @@
 """A model and its diagnostics as text for a terminal."""
 
+from coeffit.errors import printable
 from coeffit.inference.misfit import Misfit
 from coeffit.inference.model import Diagnostics, Model
 
@@ -37,17 +38,12 @@ def parameter_table(model: Model) -> str:
     """Return one line a spin: its number, its name, h, and its row of J."""
     names = [shortened(name, _NAME_WIDTH) for name in model.names]
     width, digits = max(4, *map(len, names)), len(str(len(names)))
-    titles = ["h", *(f"J[{n}]" for n in range(1, len(names) + 1))]
-    lines = [f"{'':>{digits}} {'spin':<{width}} " + " ".join(f"{title:>9}" for title in titles)]
+    titles = ["h", *(f"J[i,{n}]" for n in range(1, len(names) + 1))]
+    lines = [f"{'i':>{digits}} {'name':<{width}} " + " ".join(f"{title:>9}" for title in titles)]
     for n, (name, field, row) in enumerate(zip(names, model.h, model.J, strict=True), 1):
         numbers = " ".join(f"{value:9.5f}" for value in [field, *row.tolist()])
         lines.append(f"{n:>{digits}} {name:<{width}} {numbers}")
     return "\n".join(lines)
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, so that a name cannot steer a terminal or break a line."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def shortened(name: str, width: int) -> str:
