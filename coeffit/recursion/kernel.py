@@ -69,13 +69,16 @@ def _fitting_pieces(matrix: Bytes, edge: Integers, edges: int, pieces: Pieces) -
             v += subset >> i & 1
         if v + 1 >= len(pieces.first_shape):
             continue
-        pairs = absent = 0
+        pairs = absent = room = 0
         for a in range(v):
             for b in range(a + 1, v):
                 inner[pairs] = matrix[chosen[a], chosen[b]]
                 absent |= (inner[pairs] == 0) << pairs
+                room += inner[pairs]
                 pairs += 1
         for shape in range(pieces.first_shape[v], pieces.first_shape[v + 1]):
+            if pieces.lines[shape] > room:
+                break
             if pieces.supports[shape] & absent:
                 continue
             pair = 0

@@ -25,6 +25,7 @@ class Pieces(NamedTuple):
 
     first_shape: NDArray[np.int64]  # [v]: where the shapes with v vertices start
     shapes: Bytes  # [shape, pair]: the upper triangle
+    lines: NDArray[np.int64]  # [shape]: its number of lines, which rises for each v
     supports: NDArray[np.int64]  # [shape]: the joined pairs, as a bit mask
     first_piece: NDArray[np.int64]  # [shape]: where its pieces start
     s_powers: Bytes  # [piece, vertex]
@@ -40,7 +41,7 @@ def tabulate_pieces(terms: Iterable[Term], most_lines: int, general: bool) -> Pi
         for piece, value in _derivatives(*term, general):
             if sum(piece[0]) <= most_lines:
                 values[piece] += value
-    pieces = sorted((p for p in values if values[p]), key=lambda p: (len(p[1]), p))
+    pieces = sorted((p for p in values if values[p]), key=lambda p: (len(p[1]), sum(p[0]), p))
     width = max((len(powers) for _, powers, _ in pieces), default=1)
     starts = [n for n, piece in enumerate(pieces) if n == 0 or piece[0] != pieces[n - 1][0]]
     shapes = np.zeros((len(starts), width * (width - 1) // 2), np.uint8)
@@ -53,6 +54,7 @@ def tabulate_pieces(terms: Iterable[Term], most_lines: int, general: bool) -> Pi
     return Pieces(
         np.searchsorted([len(pieces[n][1]) for n in starts], range(width + 2)).astype(np.int64),
         shapes,
+        shapes.sum(axis=1, dtype=np.int64),
         (shapes > 0) @ (1 << np.arange(shapes.shape[1], dtype=np.int64)),
         np.array([*starts, len(pieces)], np.int64),
         s_powers,
