@@ -87,6 +87,7 @@ def _serve(pipe: Connection, parent: int) -> None:
     threadpool_limits(1)
     while True:
         call = pipe.recv()
+        outcome: tuple[Any, Exception | None]
         try:
             outcome = call(), None
         except Exception as error:
