@@ -25,3 +25,8 @@ def command(capsys):
         return SimpleNamespace(status=status, out=out, err=err)
 
     return run
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Keep bytes out of the tests' names: an archive's hold a time, which differs by process."""
+    return argname if isinstance(val, bytes) else None
