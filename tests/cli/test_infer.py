@@ -19,7 +19,7 @@ def votes(tmp_path, monkeypatch):
 def test_run_prints_the_model_and_how_far_to_trust_it(capsys):
     assert main(["infer", "votes.csv"]) == 0
     out, err = capsys.readouterr()
-    for words in ("J[4]", "4 spins, 4,000 samples", "0/1", "0 rows dropped", "auto: exact", "Λ"):
+    for words in ("J[i,4]", "4 spins, 4,000 samples", "0/1", "0 rows dropped", "auto: exact", "Λ"):
         assert words in out
     assert "misfit" in out and "step" in out and not err
 

@@ -52,7 +52,7 @@ def test_samples_tell_apart_every_power_that_a_vertex_can_carry():
     diagrams = Family("general", "irreducible").diagrams_on(hub.matrix()[None])
     draw = measurements.Draw("hub", measurements.largest_s(5, hub.lines), 5, 0, 20)
     design = np.array(measurements.monomials(draw, pack_diagrams(diagrams)), object).T
-    assert max(diagram.powers[0] for diagram in diagrams) == 8
+    assert max(max(diagram.powers) for diagram in diagrams) == 8
     assert least_squares(design, list(design.sum(axis=1))).values is not None
 
 
