@@ -1,6 +1,8 @@
 """Parse the arguments, run one command, and turn every ending into an exit status."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import signal
@@ -60,6 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         raise KeyboardInterrupt
 
     if argv is None and threading.current_thread() is threading.main_thread():
+        atexit.register(gc.freeze)  # or the interpreter searches a whole table for cycles at exit
         signal.signal(signal.SIGTERM, stop)
         if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
             signal.signal(signal.SIGINT, stop)

@@ -1,6 +1,8 @@
 """``coeffit fit``."""
 
 import argparse
+import os
+import sys
 
 from coeffit.cli.listing import deliver
 from coeffit.cli.series_options import add_batch_options, add_series_options, shared_options
@@ -25,6 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Fit, then print the table and the fit's diagnostics."""
     options = shared_options(arguments)
+    if "numpy" not in sys.modules:  # the fit uses no BLAS threads, and idle ones spin on a core
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from coeffit.fitting import fit
 
     expansion = fit(digits=arguments.digits, scale=arguments.scale, seed=arguments.seed, **options)
