@@ -7,13 +7,14 @@ are timed whole, start-up included, with their compiled code cached. Run it on a
 """
 
 import argparse
+import subprocess
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from functools import cache, partial
 from pathlib import Path
-from statistics import mean, median
+from statistics import mean
 
 import mpmath
 from parts import parse_parts
@@ -77,20 +78,19 @@ def fit(arguments: argparse.Namespace) -> Iterator[Row]:
 def cores(arguments: argparse.Namespace) -> Iterator[Row]:
     """What a second core gives `fit`, and what it gives two separate one-core runs: the ceiling."""
     yield ["options", "one core, seconds", "two cores", "one / two", "ceiling"]
-    for order, repeats in ((13, 7), (14, 3), (15, 1)):
-        one, two = ([*COEFFIT, "fit", "--order", order, "--jobs", jobs] for jobs in (1, 2))
+    for order, repeats in ((13, 9), (14, 3), (15, 1)):
+        timed = partial(_fit_seconds, order)
         with ThreadPoolExecutor(2) as pool:
-            rounds = [
-                (
-                    run(one).seconds,
-                    run(two).seconds,
-                    mean(x.seconds for x in pool.map(run, [one] * 2)),
-                )
-                for _ in range(repeats)
-            ]
-        alone, shared, crowded = map(median, zip(*rounds, strict=True))
+            rounds = [(timed(1), timed(2), mean(pool.map(timed, [1, 1]))) for _ in range(repeats)]
+        alone, shared, crowded = map(min, zip(*rounds, strict=True))
         ratios = [f"{alone / shared:.2f}", f"{2 * alone / crowded:.2f}"]
         yield [f"`--order {order}`", f"{alone:.1f}", f"{shared:.1f}", *ratios]
+
+
+def _fit_seconds(order: int, jobs: int) -> float:
+    """Time a fit without sampling its memory, which would take some of the second core."""
+    words = [*COEFFIT, "fit", f"--order={order}", f"--jobs={jobs}"]
+    return seconds(partial(subprocess.check_call, words, stdout=subprocess.DEVNULL))
 
 
 def derive(arguments: argparse.Namespace) -> Iterator[Row]:

@@ -16,9 +16,9 @@ BASES = ("irreducible", "full")
 # The number of diagrams at one order, and the factor by which each further order multiplies it.
 _GROWTH = {
     ("zero", "irreducible"): (17, 27_000, 3.6),
-    ("general", "irreducible"): (12, 60_000, 5.0),
+    ("general", "irreducible"): (12, 190_000, 4.8),
     ("zero", "full"): (11, 1_900, 3.6),
-    ("general", "full"): (9, 4_000, 4.5),
+    ("general", "full"): (9, 13_200, 4.5),
 }
 
 

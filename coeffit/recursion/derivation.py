@@ -67,11 +67,12 @@ def derive(
 
 
 def estimated_cost(family: Family, order: int) -> tuple[float, float]:
-    """Estimate core-seconds and bytes, from the measured cost of a term and its growth."""
-    terms = Family(family.magnetization, "irreducible").estimated_size(order)
-    each = 2e-4 * 1.6 ** (order - 12) if family.general else 1e-4 * 1.3 ** (order - 17)
+    """Estimate core-seconds and bytes, from the measured cost of a diagram and its growth."""
+    diagrams = Family(family.magnetization, "irreducible").estimated_size(order)
+    each = 5e-5 * 1.4 ** (order - 12) if family.general else 1e-4 * 1.3 ** (order - 17)
+    terms = diagrams * (0.3 if family.general else 1)  # at general m, most coefficients vanish
     loop_seconds, loop_bytes = (0, 0) if family.irreducible else loop_cost(order)
-    return terms * each + loop_seconds, 3e8 + 700 * terms + loop_bytes
+    return diagrams * each + loop_seconds, 3e8 + 700 * terms + loop_bytes
 
 
 def _add_terms(table: dict[Diagram, Fraction], vertices: int, terms: list[Term]) -> None:
