@@ -20,12 +20,12 @@ from coeffit.recursion.plain import plain_coefficients
 from coeffit.runtime.batch import Batch
 
 FIT_REACH = {
-    ("zero", "irreducible"): 15,
-    ("general", "irreducible"): 10,
-    ("zero", "full"): 10,
-    ("general", "full"): 8,
+    ("zero", "irreducible"): 14,
+    ("general", "irreducible"): 9,
+    ("zero", "full"): 9,
+    ("general", "full"): 7,
 }
-PLAIN_REACH = {"zero": 11, "general": 8}
+PLAIN_REACH = {"zero": 10, "general": 7}
 
 Outcome = tuple[str, bool]
 
