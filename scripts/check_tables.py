@@ -12,12 +12,11 @@ import argparse
 from collections.abc import Iterator
 from fractions import Fraction
 
-from parts import parse_parts
-from tables import RESULTS, TABLES
-
 import coeffit
 from coeffit.recursion.plain import plain_coefficients
 from coeffit.runtime.batch import Batch
+from parts import parse_parts
+from tables import RESULTS, TABLES
 
 FIT_REACH = {
     ("zero", "irreducible"): 14,

@@ -8,9 +8,8 @@ PART is a path under results/, such as tables/zero-full.json.gz; by default, all
 import argparse
 from pathlib import Path
 
-from parts import parse_parts
-
 import coeffit
+from parts import parse_parts
 
 RESULTS = Path(__file__).resolve().parents[1] / "results"
 

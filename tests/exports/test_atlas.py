@@ -12,7 +12,7 @@ def words(name, content):
 
 
 def test_the_atlas_is_what_its_script_writes():
-    files = runpy.run_path(str(ROOT / "scripts" / "atlas.py"))["atlas"]()
+    files = runpy.run_path(str(ROOT / "scripts" / "pages" / "atlas.py"))["atlas"]()
     stored = {path.name: path.read_text(encoding="utf-8") for path in (ROOT / "graphs").iterdir()}
     assert stored.keys() == files.keys()
     for name, content in files.items():

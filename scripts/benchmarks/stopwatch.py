@@ -6,12 +6,18 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from fractions import Fraction
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 
+from coeffit.exact.plain import solve_plainly
+from coeffit.exact.samples import draw_sample
+
 COEFFIT = (sys.executable, "-m", "coeffit")
+SPINS = 8
 _SAMPLING_SECONDS = 0.05
 
 Row = list[str]
@@ -50,6 +56,29 @@ def run(words: Sequence[object], folder: Path | None = None, allowed: Sequence[i
     if child.returncode not in allowed:
         raise subprocess.CalledProcessError(child.returncode, child.args)
     return Run(time.perf_counter() - start, peak / 2**30, child.returncode)
+
+
+def correlations(scale: str) -> list[list[Fraction]]:
+    """Return a sample like those of the fit."""
+    return [[Fraction(scale) * x / 9 for x in row] for row in draw_sample("unit", SPINS, 9, 0)]
+
+
+@cache
+def unit() -> float:
+    """Return the seconds of one plain solve."""
+    return seconds(partial(solve_plainly, [0] * SPINS, correlations("1e-25")), 5)
+
+
+def best(request: str, output: Path) -> Run:
+    """Time a command: the best of three runs if it is short."""
+    words = [*COEFFIT, *request.split(), "--output", output]
+    first = run(words)
+    return first if first.seconds > 30 else min(first, run(words), run(words))
+
+
+def figures(cost: Run) -> Row:
+    """Return a command's seconds, units and GiB."""
+    return [f"{cost.seconds:.1f}", f"{cost.seconds / unit():.1f}", f"{cost.gibibytes:.2f}"]
 
 
 def print_table(rows: Iterable[Row]) -> None:

@@ -1,0 +1,60 @@
+"""The exact entropy and the fit."""
+
+import argparse
+import subprocess
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from statistics import mean
+
+import mpmath
+
+from benchmarks.stopwatch import COEFFIT, SPINS, Row, best, correlations, figures, seconds
+from coeffit import solve
+from coeffit.exact.plain import solve_plainly
+
+
+def solver(arguments: argparse.Namespace) -> Iterator[Row]:
+    """S, h and J of 8 spins to 400 digits, by both solvers on the same sample."""
+    yield ["scale", "plain, seconds", "tuned, seconds", "plain / tuned", "largest difference"]
+    for scale in ("1e-25", "1e-7"):
+        calls = [partial(x, [0] * SPINS, correlations(scale)) for x in (solve_plainly, solve)]
+        plain, tuned = (seconds(call, 5) for call in calls)
+        a, b = ([x.entropy, *x.fields, *sum(x.couplings, ())] for x in (call() for call in calls))
+        difference = mpmath.nstr(max(abs(x - y) for x, y in zip(a, b, strict=True)), 1)
+        yield [scale, f"{plain:.2f}", f"{tuned:.4f}", f"{plain / tuned:.0f}", difference]
+
+
+def fit(arguments: argparse.Namespace) -> Iterator[Row]:
+    """`coeffit fit`, on two cores."""
+    yield ["options", "seconds", "units", "GiB"]
+    for options in (
+        "--basis full --order 7",
+        "--basis full --order 9",
+        "--order 13",
+        "--order 14",
+        "--magnetization general --order 7",
+        "--magnetization general --order 9",
+    ):
+        yield [f"`{options}`", *figures(best(f"fit {options} --jobs 2", arguments.output))]
+
+
+def cores(arguments: argparse.Namespace) -> Iterator[Row]:
+    """What a second core gives `fit`, and what it gives two separate one-core runs: the ceiling."""
+    yield ["options", "one core, seconds", "two cores", "one / two", "ceiling"]
+    for order, repeats in ((13, 9), (14, 3), (15, 1)):
+        timed = partial(_fit_seconds, order)
+        with ThreadPoolExecutor(2) as pool:
+            rounds = [(timed(1), timed(2), mean(pool.map(timed, [1, 1]))) for _ in range(repeats)]
+        alone, shared, crowded = map(min, zip(*rounds, strict=True))
+        ratios = [f"{alone / shared:.2f}", f"{2 * alone / crowded:.2f}"]
+        yield [f"`--order {order}`", f"{alone:.1f}", f"{shared:.1f}", *ratios]
+
+
+def _fit_seconds(order: int, jobs: int) -> float:
+    """Time a fit without sampling its memory, which would take some of the second core."""
+    words = [*COEFFIT, "fit", f"--order={order}", f"--jobs={jobs}"]
+    return seconds(partial(subprocess.check_call, words, stdout=subprocess.DEVNULL))
+
+
+PARTS = {"solver": solver, "fit": fit, "cores": cores}

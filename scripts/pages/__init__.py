@@ -1,0 +1,1 @@
+"""The scripts that write the pages and pictures of results/ and graphs/."""
