@@ -3,8 +3,8 @@
 import argparse
 from collections import Counter
 
-from coeffit.cli.listing import print_columns
-from coeffit.cli.series_options import add_series_options
+from coeffit.cli.listing import monomial, print_columns
+from coeffit.cli.series_options import add_series_options, series_options
 
 SUMMARY = "list the diagrams up to an order, with their names and symmetry numbers"
 EXAMPLE = "coeffit diagrams --order 7 --basis full --count"
@@ -26,10 +26,12 @@ def run(arguments: argparse.Namespace) -> None:
     """Print the diagrams, or their numbers at each order."""
     from coeffit.diagrams import list_diagrams
 
-    names = ("order", "magnetization", "basis", "enumerator", "force")
-    diagrams = list_diagrams(**{name: getattr(arguments, name) for name in names})
+    diagrams = list_diagrams(enumerator=arguments.enumerator, **series_options(arguments))
     if not arguments.count:
-        rows = ((d.lines - 1, d.name, d.vertices, d.symmetry, d.monomial) for d in diagrams)
+        rows = (
+            (d.lines - 1, d.name, max(d.spins) + 1, d.symmetry, monomial(d, arguments.model))
+            for d in diagrams
+        )
         print_columns(("order", "diagram", "spins", "symmetry", "monomial"), rows, "><>><")
         return
     terms = Counter(d.lines for d in diagrams)

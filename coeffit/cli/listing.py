@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from coeffit.diagrams import Diagram
     from coeffit.expansion import Expansion
 
 _TERMS_SHOWN_BESIDE_A_FILE = 200
@@ -20,6 +21,11 @@ def print_columns(header: Sequence[str], rows: Iterable[Sequence[object]], align
     sys.stdout.writelines(layout.format(*row).rstrip() + "\n" for row in cells)
 
 
+def monomial(diagram: Diagram, model: str | None) -> str:
+    """Write a diagram's monomial. In the Potts model a line is a factor ρ between two copies."""
+    return diagram.monomial.replace("r", "rho") if model == "potts" else diagram.monomial
+
+
 def deliver(expansion: Expansion, output: str | None) -> None:
     """Save an expansion if asked, then print it. A long table that was saved is not printed."""
     from coeffit.expansion import save
@@ -27,13 +33,13 @@ def deliver(expansion: Expansion, output: str | None) -> None:
     if output is not None:
         save(expansion, output)
     if output is None or len(expansion.terms) <= _TERMS_SHOWN_BESIDE_A_FILE:
-        rows = ((d.lines - 1, d.name, d.monomial, x) for d, x in expansion.terms.items())
+        terms = expansion.terms.items()
+        rows = ((d.lines - 1, d.name, monomial(d, expansion.model), x) for d, x in terms)
         print_columns(("order", "diagram", "monomial", "fraction"), rows, "><<>")
         print()
     series = "S - S0" if expansion.basis == "full" else "S - S0 - log det(1 + r)/2"
     written = "" if output is None else f", written to {output}"
     count = f"{len(expansion.terms)} term{'s' * (len(expansion.terms) != 1)}"
-    print(
-        f"{count} of {series} to order {expansion.order}, "
-        f"at {expansion.magnetization} magnetization{written}"
-    )
+    potts = expansion.model == "potts"
+    scope = "for any number of states" if potts else f"at {expansion.magnetization} magnetization"
+    print(f"{count} of {series} to order {expansion.order}, {scope}{written}")

@@ -8,7 +8,10 @@ def add_series_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that choose a series."""
     parser.add_argument("--order", type=int, default=7, help="the power of c in J (default: 7)")
     parser.add_argument(
-        "--magnetization", choices=["zero", "general"], default="zero", help="(default: zero)"
+        "--model", choices=["ising", "potts"], help="two states, or any number (default: ising)"
+    )
+    parser.add_argument(
+        "--magnetization", choices=["zero", "general"], help="of Ising spins (default: zero)"
     )
     parser.add_argument(
         "--basis",
@@ -39,5 +42,13 @@ def shared_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
     if arguments.output is not None:
         check_writable(arguments.output)
-    names = ("order", "magnetization", "basis", "force", "jobs", "checkpoint", "scheduler")
-    return {name: getattr(arguments, name) for name in names}
+    return series_options(arguments) | _given(arguments, "jobs", "checkpoint", "scheduler")
+
+
+def series_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the options that choose a series, as keywords."""
+    return _given(arguments, "order", "model", "magnetization", "basis", "force")
+
+
+def _given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}

@@ -1,4 +1,4 @@
-"""The four families of diagrams: zero or general magnetization, in either basis."""
+"""The families of diagrams: Ising at zero or general magnetization, in either basis, and Potts."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -12,6 +12,7 @@ from coeffit.errors import Refused, whole_number
 
 MAGNETIZATIONS = ("zero", "general")
 BASES = ("irreducible", "full")
+MODELS = ("ising", "potts")
 
 # The number of diagrams at one order, and the factor by which each further order multiplies it.
 _GROWTH = {
@@ -28,11 +29,36 @@ class Family:
 
     magnetization: str
     basis: str
+    model: str = "ising"
 
     def __post_init__(self) -> None:
-        for what, choices in (("magnetization", MAGNETIZATIONS), ("basis", BASES)):
+        options = {"magnetization": MAGNETIZATIONS, "basis": BASES, "model": MODELS}
+        for what, choices in options.items():
             if (value := getattr(self, what)) not in choices:
                 raise Refused(f"{what} must be {choices[0]!r} or {choices[1]!r}, not {value!r:.40}")
+        if self.potts and not self.irreducible:
+            raise Refused(
+                "--basis full does not apply to the Potts model: its basis is irreducible"
+            )
+        if self.potts and not self.general:
+            raise Refused("a Potts table holds for any frequencies: its magnetization is 'general'")
+
+    @classmethod
+    def asked(cls, magnetization: str | None, basis: str, model: str) -> "Family":
+        """Return the family of a request. An Ising magnetization of None is zero."""
+        if model != "potts":
+            return cls("zero" if magnetization is None else magnetization, basis, model)
+        if magnetization is not None:
+            raise Refused(
+                "--magnetization does not apply to the Potts model, whose series holds for any "
+                "frequencies; leave it out"
+            )
+        return cls("general", basis, model)
+
+    @property
+    def potts(self) -> bool:
+        """Whether a spin may have any number of states, and so several copies."""
+        return self.model == "potts"
 
     @property
     def general(self) -> bool:

@@ -4,6 +4,7 @@ from coeffit.diagrams.canonical import from_triangles
 from coeffit.diagrams.diagram import Diagram, sort_key
 from coeffit.diagrams.family import Family, checked_order
 from coeffit.diagrams.growth import grow
+from coeffit.diagrams.potts import copy_splittings, estimated_splittings
 from coeffit.errors import Refused
 from coeffit.runtime.budget import check_cost
 
@@ -16,23 +17,26 @@ _BYTES_PER_DIAGRAM = 600
 def list_diagrams(
     order: int = 7,
     *,
-    magnetization: str = "zero",
+    magnetization: str | None = None,
     basis: str = "irreducible",
+    model: str = "ising",
     enumerator: str = "growth",
     force: bool = False,
 ) -> list[Diagram]:
     """Return every diagram with up to ``order + 1`` lines, sorted by lines and vertices.
 
-    The ``"networkx"`` enumerator gives the same list by a slow, independent route. ``force`` starts
-    a request that is estimated not to finish.
+    ``magnetization`` is ``"zero"`` unless given, and does not apply to ``model="potts"``. The
+    ``"networkx"`` enumerator gives the same list by a slow, independent route. ``force`` starts a
+    request that is estimated not to finish.
 
     >>> [diagram.name for diagram in list_diagrams(5)]
     ['1111||', '111111||', '1122|22||']
     """
-    family, order = Family(magnetization, basis), checked_order(order)
+    asked, order = Family.asked(magnetization, basis, model), checked_order(order)
+    family = Family(asked.magnetization, basis)
     if enumerator not in ENUMERATORS:
         raise Refused(f"enumerator must be 'growth' or 'networkx', not {enumerator!r}")
-    size = family.estimated_size(order)
+    size = estimated_splittings(order) if asked.potts else family.estimated_size(order)
     seconds, memory = size * _SECONDS_PER_DIAGRAM[enumerator], size * _BYTES_PER_DIAGRAM
     check_cost(f"listing the diagrams of order {order}", seconds, memory, force)
     if enumerator == "networkx":
@@ -42,4 +46,5 @@ def list_diagrams(
         stacks = [Diagram.from_networkx(graph).matrix()[None] for graph in graphs]
     else:
         stacks = [from_triangles(codes, v) for (_, v), codes in grow(family, order + 1).items()]
-    return sorted((d for stack in stacks for d in family.diagrams_on(stack)), key=sort_key)
+    diagrams_on = copy_splittings if asked.potts else family.diagrams_on
+    return sorted((d for stack in stacks for d in diagrams_on(stack)), key=sort_key)

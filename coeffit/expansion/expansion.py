@@ -25,7 +25,8 @@ class Expansion:
 
     In the ``"full"`` basis the terms add up to ``S − S0``, and in the ``"irreducible"`` basis to
     ``S − S0 − ½ log det(1 + r)``. ``method`` and ``details`` say where the table came from, and do
-    not count when expansions are compared.
+    not count when expansions are compared. With ``model="potts"`` the table holds for any number
+    of states; its magnetization is then ``"general"`` and its basis ``"irreducible"``.
 
     >>> quadruple = Diagram.from_name("1111||")
     >>> expansion = Expansion("zero", "irreducible", 3, {quadruple: Fraction(1, 6)})
@@ -39,13 +40,16 @@ class Expansion:
     terms: Mapping[Diagram, Fraction] = field(hash=False)
     method: str = field(default="", compare=False)
     details: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    model: str = "ising"
 
     def __post_init__(self) -> None:
-        Family(self.magnetization, self.basis)
+        potts = Family(self.magnetization, self.basis, self.model).potts
         object.__setattr__(self, "order", checked_order(self.order))
         terms = {}
         for diagram in sorted(self.terms, key=sort_key):
             value = self.terms[diagram]
+            if any(diagram.powers) if potts else diagram.has_ties:
+                raise Refused(f"{diagram.label} is not a diagram of the {self.model.title()} model")
             if type(value) is not Fraction:
                 if not isinstance(value, Rational):
                     raise Refused(f"the coefficient of {diagram.label} is not an exact fraction")
@@ -74,11 +78,11 @@ class Expansion:
         if order == self.order:
             return self
         terms = {d: value for d, value in self.terms.items() if d.lines <= order + 1}
-        return Expansion(self.magnetization, self.basis, order, terms, self.method)
+        return Expansion(self.magnetization, self.basis, order, terms, self.method, {}, self.model)
 
     def to_basis(self, basis: str, *, force: bool = False) -> Expansion:
         """Return the same series in the ``"full"`` or the ``"irreducible"`` basis."""
-        if Family(self.magnetization, basis).basis == self.basis:
+        if Family(self.magnetization, basis, self.model).basis == self.basis:
             return self
         check_cost(f"changing the basis at order {self.order}", *loop_cost(self.order), force)
         terms = dict(self.terms)
@@ -109,11 +113,17 @@ class Expansion:
 
     def __reduce__(self) -> tuple[Any, ...]:
         kind = self.magnetization, self.basis, self.order
-        return Expansion, (*kind, dict(self.terms), self.method, dict(self.details))
+        return Expansion, (*kind, dict(self.terms), self.method, dict(self.details), self.model)
+
+    def __str__(self) -> str:
+        from coeffit.expansion.notation import expansion_text
+
+        return expansion_text(self)
 
     def __repr__(self) -> str:
+        kind = "Potts model" if self.model == "potts" else f"magnetization {self.magnetization}"
         return (
-            f"<Expansion to order {self.order}, magnetization {self.magnetization}, "
+            f"<Expansion to order {self.order}, {kind}, "
             f"{self.basis} basis: {len(self.terms)} terms>"
         )
 

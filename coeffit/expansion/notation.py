@@ -101,3 +101,9 @@ def expansion_latex(expansion: Expansion) -> str:
     note = r"\qquad \text{(primed sums run over distinct spins)}"
     rows.append(f"& {more}{remainder(expansion.order + 1)} {note}")
     return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"
+
+
+def expansion_text(expansion: Expansion) -> str:
+    """Return the entropy's terms as plain text, one a line."""
+    rows = [f"{value!s:>12}  {d.monomial}" for d, value in expansion.terms.items()]
+    return "\n".join([repr(expansion), *rows])

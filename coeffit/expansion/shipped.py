@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-NAMES = ("zero-irreducible", "general-irreducible", "zero-full", "general-full")
+NAMES = ("zero-irreducible", "general-irreducible", "zero-full", "general-full", "potts")
 
 
 def shipped_path(name: str) -> Path:

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 
 from coeffit.diagrams.canonical import from_triangles
-from coeffit.diagrams.diagram import MAX_LINES, Diagram, checked_graph, diagrams_from
+from coeffit.diagrams.diagram import MAX_LINES, TIE, Diagram, checked_graph, diagrams_from
 from coeffit.diagrams.family import checked_order
 from coeffit.errors import Refused
 from coeffit.expansion.expansion import Expansion
 from coeffit.expansion.json_stream import JsonStream
 from coeffit.expansion.shipped import NAMES, shipped_path
-from coeffit.expansion.table_writer import FORMAT, OWN_KEYS
+from coeffit.expansion.table_writer import FORMATS, OWN_KEYS
 from coeffit.runtime.reading import PathLike
 
 MAX_TERMS = 50_000_000
@@ -32,7 +32,8 @@ _TERMS_PER_BATCH = 20_000
 def load(table: PathLike, order: int | None = None) -> Expansion:
     """Read a table from a file, or a shipped table by name, up to ``order`` if one is given.
 
-    The names are ``zero-irreducible``, ``general-irreducible``, ``zero-full`` and ``general-full``.
+    The names are ``zero-irreducible``, ``general-irreducible``, ``zero-full``, ``general-full``
+    and ``potts``.
 
     >>> load("zero-irreducible", order=7)["1122|22||"]
     Fraction(-1, 1)
@@ -67,10 +68,10 @@ class _Terms:
             if number > MAX_TERMS:
                 raise Refused(f"it has more than {MAX_TERMS:,} terms, the limit for a table")
             triangle, powers, value = _in_term(number, _checked_term, stream.value())
-            if self.is_sorted and sum(triangle) > self.most_lines:
+            if self.is_sorted and sum(triangle) % TIE > self.most_lines:
                 self._name_waiting()
                 return False
-            self.longest = max(self.longest, (sum(triangle), -number))
+            self.longest = max(self.longest, (sum(triangle) % TIE, -number))
             self._waiting.setdefault(len(powers), []).append((number, triangle, powers, value))
             if number % _TERMS_PER_BATCH == 0:
                 self._name_waiting()
@@ -104,8 +105,8 @@ def _read(path: PathLike, terms: _Terms) -> Expansion:
             if count >= MAX_KEYS:
                 raise Refused(f"it has more than {MAX_KEYS} keys, the limit for a table")
             head[key] = None if key == "terms" else stream.value()
-            if key == "format" and (head[key] != FORMAT or head[key] is True):
-                raise Refused(f"format is {head[key]!r:.40}, and this version reads only {FORMAT}")
+            if key == "format" and (head[key] not in FORMATS.values() or head[key] is True):
+                raise Refused(f"format is {head[key]!r:.40}, and this version reads only 1 and 2")
             if key == "terms" and not terms.read(stream):
                 head["order"] = terms.most_lines - 1
                 break
@@ -115,8 +116,16 @@ def _read(path: PathLike, terms: _Terms) -> Expansion:
 
 
 def _assemble(head: dict[str, Any], terms: _Terms) -> Expansion:
+    model = "potts" if head.get("format") == FORMATS["potts"] else "ising"
+    if model == "potts" or head.get("model") == "potts":
+        if head.get("model") != model:
+            raise Refused(
+                f"format is {head.get('format')} and model is {head.get('model')!r:.40}; "
+                "a Potts table, and no other, has format 2 and model 'potts'"
+            )
+        head.setdefault("magnetization", "general")
     for key in OWN_KEYS:
-        if key not in head and key != "method":
+        if key not in head and key not in ("method", "model"):
             raise Refused(f"the key {key!r} is missing, so this is not a coefficient table")
     order, (lines, number) = checked_order(head["order"]), terms.longest
     if lines > order + 1:
@@ -125,7 +134,8 @@ def _assemble(head: dict[str, Any], terms: _Terms) -> Expansion:
     if not isinstance(method, str):
         raise Refused(f"method must be text, not {method!r:.40}")
     details = {key: value for key, value in head.items() if key not in OWN_KEYS}
-    return Expansion(head["magnetization"], head["basis"], order, terms.table, method, details)
+    kind = head["magnetization"], head["basis"], order
+    return Expansion(*kind, terms.table, method, details, model)
 
 
 def _in_term(number: int, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -147,7 +157,7 @@ def _checked_term(term: Any) -> tuple[bytes, tuple[int, ...], Fraction]:
     if (fraction := _fraction(text)) is None:
         shown = json.dumps(value)[:40]
         raise Refused(f'the coefficient must be an exact fraction such as "-1/6", not {shown}')
-    return *checked_graph(term["edges"], term.get("powers")), fraction
+    return *checked_graph(term["edges"], term.get("powers"), term.get("spins")), fraction
 
 
 @lru_cache(maxsize=1 << 14)

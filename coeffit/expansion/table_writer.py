@@ -11,8 +11,8 @@ from coeffit.expansion.expansion import Expansion
 from coeffit.runtime.reading import PathLike
 from coeffit.runtime.writing import atomic_output
 
-FORMAT = 1
-OWN_KEYS = ("format", "magnetization", "basis", "order", "method", "terms")
+FORMATS = {"ising": 1, "potts": 2}
+OWN_KEYS = ("format", "model", "magnetization", "basis", "order", "method", "terms")
 _TERMS_PER_WRITE = 4096
 
 
@@ -29,9 +29,10 @@ def save(expansion: Expansion, path: PathLike) -> None:
 
 
 def _text(expansion: Expansion) -> Iterator[str]:
+    potts = expansion.model == "potts"
     head = {
-        "format": FORMAT,
-        "magnetization": expansion.magnetization,
+        "format": FORMATS[expansion.model],
+        **({"model": "potts"} if potts else {"magnetization": expansion.magnetization}),
         "basis": expansion.basis,
         "order": expansion.order,
         "method": expansion.method,
@@ -42,6 +43,8 @@ def _text(expansion: Expansion) -> Iterator[str]:
     for diagram, value in expansion.terms.items():
         edges = ", ".join([f"[{i}, {j}, {k}]" for i, j, k in diagram.edges])
         powers = f'"powers": {list(diagram.powers)}, ' if general or any(diagram.powers) else ""
+        if potts:
+            powers = f'"spins": {list(diagram.spins)}, '
         yield (
             f'{separator}  {{"edges": [{edges}], {powers}"coefficient": "{value}", '
             f'"name": "{diagram.name}", "symmetry": {diagram.symmetry}}}'

@@ -108,7 +108,7 @@ def test_twins_are_counted_without_being_tried():
         ([], None, "from 1 to 64 lines"),
         ([(0, 0, 2)], None, "to itself"),
         ([(0, 1, 2), (2, 3, 2)], None, "do not connect"),
-        ([(1, 2, 2)], None, "do not connect"),
+        ([(2, 3, 2)], None, "do not connect"),
         ([(0, 1, 1), (1, 0, 1)], None, "listed twice"),
         ([(0, 1, 0)], None, "multiplicity"),
         ([(0, 1, 2.0)], None, "multiplicity"),

@@ -140,7 +140,7 @@ def test_any_numbering_any_order_and_unknown_keys(tmp_path):
         (with_term(coefficient="1e999999999"), "term 3: the coefficient"),
         (with_term(coefficient="__import__('os')"), "term 3: the coefficient"),
         (with_term(edges=[[1, 0, 2]], powers=[0, 0]), r"term 3: an earlier term is also 11\|\|"),
-        (with_term(edges=[[0, 10**12, 1]]), "term 3: a vertex must be a whole number from 0 to 19"),
+        (with_term(edges=[[0, 10**12, 1]]), "term 3: a vertex must be a whole number from 0 to 20"),
         (with_term(edges="01"), "term 3: 'edges' must be"),
         (with_term(powers=[0]), "term 3: powers"),
         ('{"terms": [' + "[" * 100_000, "nested deeper than 64"),
