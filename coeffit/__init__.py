@@ -45,20 +45,21 @@ _HOMES = {
     "exports": ("export",),
     "fitting": ("fit",),
     "inference": ("Model", "infer", "load_model", "save_model"),
-    "recursion": ("derive",),
+    "derivation": ("derive",),
+    "recursion": (),
 }
 
 if TYPE_CHECKING:
     from coeffit.audit import Check, verify
     from coeffit.certification import Certificate, certify
     from coeffit.datafiles import Data, read_data
+    from coeffit.derivation import derive
     from coeffit.diagrams import Diagram, list_diagrams
     from coeffit.exact import Solution, solve
     from coeffit.expansion import Expansion, load, save
     from coeffit.exports import export
     from coeffit.fitting import fit
     from coeffit.inference import Model, infer, load_model, save_model
-    from coeffit.recursion import derive
 else:
 
     def __getattr__(name: str) -> Any:

@@ -1,11 +1,13 @@
-"""Check every table in results/ in three independent ways, and exit 1 if any check fails.
+"""Check every table in results/ in independent ways, and exit 1 if any check fails.
 
-Usage: python scripts/check_tables.py [certify] [agree] [cancel]
+Usage: python scripts/check_tables.py [certify] [agree] [cancel] [rule] [two-states]
 
 - certify: each table against the exact entropy, on enough spins to see every diagram.
 - agree: each table against a fresh fit, as far as the fit reaches, and against a fresh derivation.
 - cancel: the plain recursion, which assumes nothing, leaves only irreducible diagrams once the
   loop sum is subtracted.
+- rule: the plain form of the Potts rule, on every candidate diagram, gives the Potts table.
+- two-states: the Potts rule, reduced to two states, gives the Ising table at general m.
 """
 
 import argparse
@@ -14,17 +16,22 @@ from fractions import Fraction
 
 import coeffit
 from coeffit.recursion.plain import plain_coefficients
+from coeffit.rule.plain import plain_coefficient
+from coeffit.rule.two_states import two_state_series
 from coeffit.runtime.batch import Batch
 from parts import parse_parts
-from tables import RESULTS, TABLES
+from tables import KINDS, RESULTS, TABLES
 
 FIT_REACH = {
-    ("zero", "irreducible"): 14,
-    ("general", "irreducible"): 9,
-    ("zero", "full"): 9,
-    ("general", "full"): 7,
+    "zero-irreducible": 14,
+    "general-irreducible": 9,
+    "zero-full": 9,
+    "general-full": 7,
+    "potts": 5,
 }
 PLAIN_REACH = {"zero": 10, "general": 7}
+PLAIN_RULE_REACH = 8
+TWO_STATE_REACH = 11
 
 Outcome = tuple[str, bool]
 
@@ -39,18 +46,15 @@ def certify() -> Iterator[Outcome]:
 
 def agree() -> Iterator[Outcome]:
     """Compare the stored tables with both methods."""
-    fits = {
-        kind: coeffit.fit(order, magnetization=kind[0], basis=kind[1], seed=1)
-        for kind, order in FIT_REACH.items()
-    }
-    for name, (_, magnetization, basis, order) in TABLES.items():
-        stored, fitted = coeffit.load(RESULTS / name), fits[magnetization, basis]
+    fits = {kind: coeffit.fit(order, **KINDS[kind], seed=1) for kind, order in FIT_REACH.items()}
+    for name, (_, kind, order) in TABLES.items():
+        stored, fitted = coeffit.load(RESULTS / name), fits[kind]
         both = min(order, fitted.order)
         yield (
             f"{name} equals a fit to order {both}",
             stored.truncated(both) == fitted.truncated(both),
         )
-        derived = coeffit.derive(order, magnetization=magnetization, basis=basis)
+        derived = coeffit.derive(order, **KINDS[kind])
         yield f"{name} equals a derivation to order {order}", stored == derived
 
 
@@ -75,7 +79,32 @@ def _plain(edges: list[tuple[int, int, int]], general: bool) -> list[tuple[tuple
     return [(powers, str(value)) for powers, value in plain_coefficients(edges, general).items()]
 
 
-CHECKS = {"certify": certify, "agree": agree, "cancel": cancel}
+def rule() -> Iterator[Outcome]:
+    """Try every set of ties on every Potts diagram."""
+    order = PLAIN_RULE_REACH
+    terms = {d: plain_coefficient(d) for d in coeffit.list_diagrams(order, model="potts")}
+    plain = coeffit.Expansion("general", "irreducible", order, terms, model="potts")
+    yield (
+        f"the plain rule gives the Potts table to order {order}",
+        plain == coeffit.load("potts", order),
+    )
+
+
+def two_states() -> Iterator[Outcome]:
+    """Reduce the shipped Potts table, and a fresh one of a higher order."""
+    fresh = coeffit.derive(TWO_STATE_REACH, model="potts")
+    for name, potts in (("the Potts table", coeffit.load("potts")), ("the Potts rule", fresh)):
+        holds = two_state_series(potts) == coeffit.load("general-irreducible", potts.order)
+        yield f"{name} at two states is the Ising table to order {potts.order}", holds
+
+
+CHECKS = {
+    "certify": certify,
+    "agree": agree,
+    "cancel": cancel,
+    "rule": rule,
+    "two-states": two_states,
+}
 
 
 def main() -> None:

@@ -6,25 +6,36 @@ PART is a path under results/, such as tables/zero-full.json.gz; by default, all
 """
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import coeffit
 from parts import parse_parts
 
 RESULTS = Path(__file__).resolve().parents[1] / "results"
 
+KINDS: dict[str, dict[str, Any]] = {
+    "zero-irreducible": {},
+    "general-irreducible": {"magnetization": "general"},
+    "zero-full": {"basis": "full"},
+    "general-full": {"magnetization": "general", "basis": "full"},
+    "potts": {"model": "potts"},
+}
+
 # The package ships the folder `tables`.
-TABLES = {
-    "tables/zero-irreducible.json.gz": (coeffit.derive, "zero", "irreducible", 17),
-    "tables/general-irreducible.json.gz": (coeffit.derive, "general", "irreducible", 12),
-    "tables/zero-full.json.gz": (coeffit.derive, "zero", "full", 11),
-    "tables/general-full.json.gz": (coeffit.derive, "general", "full", 9),
-    "fitted/zero-irreducible-7.json": (coeffit.fit, "zero", "irreducible", 7),
-    "fitted/zero-irreducible-13.json": (coeffit.fit, "zero", "irreducible", 13),
-    "fitted/zero-full-9.json": (coeffit.fit, "zero", "full", 9),
-    "fitted/general-irreducible-9.json": (coeffit.fit, "general", "irreducible", 9),
-    "fitted/general-full-7.json": (coeffit.fit, "general", "full", 7),
-    "higher/zero-irreducible-19.json.gz": (coeffit.derive, "zero", "irreducible", 19),
+TABLES: dict[str, tuple[Callable[..., coeffit.Expansion], str, int]] = {
+    "tables/zero-irreducible.json.gz": (coeffit.derive, "zero-irreducible", 17),
+    "tables/general-irreducible.json.gz": (coeffit.derive, "general-irreducible", 12),
+    "tables/zero-full.json.gz": (coeffit.derive, "zero-full", 11),
+    "tables/general-full.json.gz": (coeffit.derive, "general-full", 9),
+    "tables/potts.json.gz": (coeffit.derive, "potts", 10),
+    "fitted/zero-irreducible-7.json": (coeffit.fit, "zero-irreducible", 7),
+    "fitted/zero-irreducible-13.json": (coeffit.fit, "zero-irreducible", 13),
+    "fitted/zero-full-9.json": (coeffit.fit, "zero-full", 9),
+    "fitted/general-irreducible-9.json": (coeffit.fit, "general-irreducible", 9),
+    "fitted/general-full-7.json": (coeffit.fit, "general-full", 7),
+    "higher/zero-irreducible-19.json.gz": (coeffit.derive, "zero-irreducible", 19),
 }
 
 
@@ -34,10 +45,8 @@ def main() -> None:
     parser.add_argument("--checkpoint", metavar="DIR", help="keep finished work in DIR")
     arguments = parse_parts(parser, TABLES)
     for name in arguments.parts:
-        compute, magnetization, basis, order = TABLES[name]
-        table = compute(
-            order, magnetization=magnetization, basis=basis, checkpoint=arguments.checkpoint
-        )
+        compute, kind, order = TABLES[name]
+        table = compute(order, **KINDS[kind], checkpoint=arguments.checkpoint)
         if not (certificate := coeffit.certify(table)).complete:
             raise SystemExit(f"{name} was not saved: {certificate}")
         (RESULTS / name).parent.mkdir(exist_ok=True)

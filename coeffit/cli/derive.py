@@ -18,6 +18,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Derive, then print the table."""
     options = shared_options(arguments)
-    from coeffit.recursion import derive
+    from coeffit.derivation import derive
 
     deliver(derive(**options), arguments.output)
