@@ -21,6 +21,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--scale", metavar="EPS", help="the largest correlation in a sample (default: 1e-25)"
     )
     parser.add_argument("--seed", type=int, default=0, help="of the random samples (default: 0)")
+    parser.add_argument(
+        "--engine",
+        choices=["tuned", "plain"],
+        default="tuned",
+        help="plain lists the diagrams with networkx and minimizes with mpmath (default: tuned)",
+    )
     add_batch_options(parser)
 
 
@@ -31,7 +37,8 @@ def run(arguments: argparse.Namespace) -> None:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from coeffit.fitting import fit
 
-    expansion = fit(digits=arguments.digits, scale=arguments.scale, seed=arguments.seed, **options)
+    options |= {name: getattr(arguments, name) for name in ("digits", "scale", "seed", "engine")}
+    expansion = fit(**options)
     deliver(expansion, arguments.output)
     print(
         "scale {scale}, {digits} digits, seed {seed}\n"

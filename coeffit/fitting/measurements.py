@@ -27,7 +27,8 @@ class Draw(NamedTuple):
 
 
 @lru_cache(maxsize=1)
-def _samples(draw: Draw) -> list[Sample]:
+def drawn_samples(draw: Draw) -> list[Sample]:
+    """Return the samples that a draw names."""
     return [
         draw_sample(f"{draw.stream} {draw.spins} {n}", draw.spins, largest(draw.spins), draw.most_s)
         for n in range(draw.first, draw.first + draw.size)
@@ -60,10 +61,10 @@ def entropies(draw: Draw, irreducible: bool, scale: str, digits: int) -> list[li
     unit, bits = mpq(scale) / largest(draw.spins), bits_for(digits)
     return [
         [f"{mpz(excess_entropy(sample, x, bits, irreducible) * 2**bits):x}" for x in (unit, -unit)]
-        for sample in _samples(draw)
+        for sample in drawn_samples(draw)
     ]
 
 
 def monomials(draw: Draw, packed: str) -> list[list[int]]:
     """Return, for each of these diagrams, its value on each sample."""
-    return monomial_sums(_diagrams(packed), _samples(draw))
+    return monomial_sums(_diagrams(packed), drawn_samples(draw))

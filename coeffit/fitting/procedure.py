@@ -53,27 +53,33 @@ def fit(
     checkpoint: PathLike | None = None,
     scheduler: str | None = None,
     force: bool = False,
+    engine: str = "tuned",
 ) -> Expansion:
     """Fit the expansion to ``c^order`` from the exact entropy of random samples.
 
     ``scale`` (default 1e-25) is the largest correlation drawn, and ``digits`` the working
     precision (400, unless the order needs more). The result's ``details`` hold the worst
     ``deviation`` from a fraction, the worst ``condition`` number, and the ``residual`` on fresh
-    samples. The other options are those of ``derive``.
+    samples. The ``"plain"`` engine lists the diagrams with networkx and minimizes with mpmath; the
+    ``"tuned"`` one does both faster, on the same samples. Other options are those of ``derive``.
 
     >>> fit(5)["1122|22||"]
     Fraction(-1, 1)
     """
-    request = checked_request(Family(magnetization, basis), order, digits, scale, seed, force)
+    family = Family(magnetization, basis)
+    request = checked_request(family, order, digits, scale, seed, force, engine)
+    enumerator = "networkx" if engine == "plain" else "growth"
     with Batch(jobs, checkpoint, scheduler) as batch:
-        diagrams = list_diagrams(order, magnetization=magnetization, basis=basis, force=True)
+        diagrams = list_diagrams(
+            order, magnetization=magnetization, basis=basis, enumerator=enumerator, force=True
+        )
         return fit_diagrams(diagrams, request, batch)
 
 
 def fit_diagrams(diagrams: Sequence[Diagram], request: Request, batch: Batch) -> Expansion:
     """Fit the coefficients of these diagrams, which are sorted, and check that none is missing."""
     stages = list(_stages(diagrams, request))
-    calls = [call for stage in stages for call in stage.calls(request.family)]
+    calls = [call for stage in stages for call in stage.calls(request)]
     light = estimated_cost(request)[0] < _SECONDS_WORTH_WORKERS
     table = _Table(request)
     results = batch.run(calls, "samples", light=light)
@@ -83,6 +89,8 @@ def fit_diagrams(diagrams: Sequence[Diagram], request: Request, batch: Batch) ->
         next(results, None)
     family, scale = request.family, Decimal(request.scale.numerator) / request.scale.denominator
     details = {"seed": request.seed, "digits": request.digits, "scale": f"{scale.normalize():e}"}
+    if request.engine == "plain":
+        details["engine"] = "plain"
     details |= {name: float(f"{value:.1e}") for name, value in table.worst.items()}
     return Expansion(family.magnetization, family.basis, request.order, table.terms, "fit", details)
 
@@ -98,10 +106,13 @@ class _Stage:
     draws: list[Draw]
     visible: dict[int, list[Diagram]]  # by their number of lines
 
-    def calls(self, family: Family) -> Iterator[tuple[Any, tuple[Any, ...]]]:
+    def calls(self, request: Request) -> Iterator[tuple[Any, tuple[Any, ...]]]:
+        solve = entropies
+        if request.engine == "plain":
+            from coeffit.fitting.plain import plain_entropies as solve
         packed = [pack_diagrams(diagrams) for diagrams in self.visible.values()]
         for draw in self.draws:
-            yield entropies, (draw, family.irreducible, str(self.scale), self.digits)
+            yield solve, (draw, request.family.irreducible, str(self.scale), self.digits)
             yield from ((monomials, (draw, diagrams)) for diagrams in packed)
 
     def collect(self, results: Iterator[Any]) -> tuple[list[Any], dict[int, Any]]:

@@ -14,6 +14,7 @@ from coeffit.runtime.budget import check_cost
 DEFAULT_DIGITS = 400
 DEFAULT_SCALE = "1e-25"
 CHECK_SPINS = 8
+ENGINES = ("tuned", "plain")
 _SMALLEST_SCALE_EXPONENT = -1000
 _SPARE_DIGITS = 30
 
@@ -27,18 +28,27 @@ class Request:
     digits: int
     scale: Fraction
     seed: int
+    engine: str = "tuned"
 
 
 def checked_request(
-    family: Family, order: int, digits: int | None, scale: Any, seed: int, force: bool
+    family: Family,
+    order: int,
+    digits: int | None,
+    scale: Any,
+    seed: int,
+    force: bool,
+    engine: str = "tuned",
 ) -> Request:
     """Fill in the defaults, and refuse what cannot work."""
+    if engine not in ENGINES:
+        raise Refused(f"engine must be 'tuned' or 'plain', not {engine!r:.40}")
     lines = checked_order(order) + 1
     exact = _checked_scale(DEFAULT_SCALE if scale is None else scale)
     seed = whole_number(seed, "seed", 0)
     needed = needed_digits(lines, exact)
     digits = max(DEFAULT_DIGITS, needed) if digits is None else checked_digits(digits)
-    request = Request(family, lines - 1, digits, exact, seed)
+    request = Request(family, lines - 1, digits, exact, seed, engine)
     check_cost(f"fitting order {order} at {digits} digits", *estimated_cost(request), force)
     spins = family.most_vertices(lines)
     if spins > MAX_SPINS:
@@ -73,6 +83,8 @@ def estimated_cost(request: Request) -> tuple[float, float]:
     steps = 2 + request.digits / 2 / max(20, needed_digits(1, request.scale) - _SPARE_DIGITS)
     states = 6 * samples * (2.0**busiest + 50) + 8 * 2.0 ** max(spins, CHECK_SPINS)
     solves = states * steps * 1e-5 * max(1, request.digits / 400) ** 1.5
+    if request.engine == "plain":  # and networkx takes a tenth of a second a diagram
+        solves = solves * 3 * max(spins, CHECK_SPINS) + 0.1 * size
     products = samples * size * (math.factorial(busiest) + 2000) + 100.0 * math.factorial(spins)
     return solves + 3e-9 * products + 1e-10 * samples**3, 2e8 + 100 * samples * size
 

@@ -10,7 +10,7 @@ from statistics import mean
 import mpmath
 
 from benchmarks.stopwatch import COEFFIT, SPINS, Row, best, correlations, figures, seconds
-from coeffit import solve
+from coeffit import load, solve
 from coeffit.exact.plain import solve_plainly
 
 
@@ -39,6 +39,24 @@ def fit(arguments: argparse.Namespace) -> Iterator[Row]:
         yield [f"`{options}`", *figures(best(f"fit {options} --jobs 2", arguments.output))]
 
 
+def engines(arguments: argparse.Namespace) -> Iterator[Row]:
+    """`coeffit fit` with each engine, on two cores. Both must give the same table."""
+    yield ["options", "plain, seconds", "tuned, seconds", "plain / tuned", "same table"]
+    for options in (
+        "--order 7 --scale 1e-7 --digits 400",
+        "--order 7 --basis full",
+        "--order 5 --magnetization general",
+    ):
+        times, tables = [], []
+        for engine in ("plain", "tuned"):
+            times.append(
+                best(f"fit {options} --engine {engine} --jobs 2", arguments.output).seconds
+            )
+            tables.append(load(arguments.output))
+        ratio, same = f"{times[0] / times[1]:.0f}", "yes" if tables[0] == tables[1] else "NO"
+        yield [f"`{options}`", *(f"{x:.1f}" for x in times), ratio, same]
+
+
 def cores(arguments: argparse.Namespace) -> Iterator[Row]:
     """What a second core gives `fit`, and what it gives two separate one-core runs: the ceiling."""
     yield ["options", "one core, seconds", "two cores", "one / two", "ceiling"]
@@ -57,4 +75,4 @@ def _fit_seconds(order: int, jobs: int) -> float:
     return seconds(partial(subprocess.check_call, words, stdout=subprocess.DEVNULL))
 
 
-PARTS = {"solver": solver, "fit": fit, "cores": cores}
+PARTS = {"solver": solver, "fit": fit, "engines": engines, "cores": cores}

@@ -92,8 +92,8 @@ def test_a_missing_diagram_on_eight_spins_is_found():
 
 
 def test_samples_that_repeat_are_a_rank_deficient_system(monkeypatch):
-    draw = measurements._samples
-    monkeypatch.setattr(measurements, "_samples", lambda part: draw(part)[:1] * part.size)
+    draw = measurements.drawn_samples
+    monkeypatch.setattr(measurements, "drawn_samples", lambda part: draw(part)[:1] * part.size)
     with pytest.raises(CheckFailed, match=r"rank-deficient.*another --seed"):
         fit(5, magnetization="general", jobs=1)
 
