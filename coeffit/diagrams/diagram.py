@@ -8,12 +8,13 @@ from functools import total_ordering
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coeffit.diagrams.canonical import (
     Bytes,
     canonical_forms,
     from_triangles,
-    triangles,
+    upper_triangles,
     vertex_pairs,
 )
 from coeffit.errors import Refused, whole_number
@@ -22,7 +23,7 @@ MAX_VERTICES = 20  # so that a number of automorphisms fits a machine integer
 MAX_LINES = 64
 TIE = 128
 """In a matrix or a triangle, in place of a multiplicity: two copies of one Potts spin."""
-_DIGITS = "0123456789ABCDEFGHIJ"
+DIGITS = "0123456789ABCDEFGHIJ"
 
 Edge = tuple[int, int, int]
 
@@ -74,8 +75,8 @@ class Diagram:
         name, colon, suffix = label.partition(":")
         name, slash, grouping = name.partition("/")
         try:
-            spins = [_DIGITS.index(digit) for digit in grouping] if slash else None
-            rows = [[_DIGITS.index(digit) for digit in row] for row in name.split("|")]
+            spins = [DIGITS.index(digit) for digit in grouping] if slash else None
+            rows = [[DIGITS.index(digit) for digit in row] for row in name.split("|")]
             powers = [int(power) for power in suffix.split(",")] if colon else None
         except ValueError:
             raise Refused(f"{label[:80]!r} is not a diagram's name, such as '1122|22||'") from None
@@ -164,8 +165,8 @@ class Diagram:
         """
         rows = [""] * (self.vertices + 1)
         for i, j, k in self.edges:
-            rows[i] += _DIGITS[j] * k
-        grouping = "/" + "".join([_DIGITS[spin] for spin in self.spins]) if self.has_ties else ""
+            rows[i] += DIGITS[j] * k
+        grouping = "/" + "".join([DIGITS[spin] for spin in self.spins]) if self.has_ties else ""
         return "|".join(rows) + grouping
 
     @property
@@ -176,8 +177,8 @@ class Diagram:
     @property
     def monomial(self) -> str:
         """One of the monomials that the diagram sums, as plain text."""
-        factors = [(f"r{_DIGITS[i]}{_DIGITS[j]}", k) for i, j, k in self.edges]
-        factors += [(f"s{_DIGITS[i]}", power) for i, power in enumerate(self.powers) if power]
+        factors = [(f"r{DIGITS[i]}{DIGITS[j]}", k) for i, j, k in self.edges]
+        factors += [(f"s{DIGITS[i]}", power) for i, power in enumerate(self.powers) if power]
         return " ".join(base if k == 1 else f"{base}^{k}" for base, k in factors)
 
     def matrix(self) -> Bytes:
@@ -205,14 +206,25 @@ def sort_key(diagram: Diagram) -> tuple[int, int, bytes, tuple[int, ...]]:
     return diagram.lines, diagram.vertices, diagram._triangle.translate(_DESCENDING), diagram.powers
 
 
-def diagrams_from(matrices: Bytes, powers: Bytes | None = None) -> list[Diagram]:
+def diagrams_from(
+    matrices: Bytes, powers: Bytes | None = None, compiled: bool | None = None
+) -> list[Diagram]:
     """Make many diagrams at once from arrays that are known to hold connected multigraphs."""
-    matrices, powers, symmetries = canonical_forms(matrices, powers)
+    matrices, powers, symmetries = canonical_forms(matrices, powers, compiled)
+    return named_diagrams(upper_triangles(matrices), powers, symmetries)
+
+
+def named_diagrams(triangles: Bytes, powers: Bytes, symmetries: NDArray[np.int64]) -> list[Diagram]:
+    """Make diagrams from arrays that are known to be in Nickel numbering."""
     shared: dict[tuple[int, ...], tuple[int, ...]] = {}
+    flat, width = triangles.tobytes(), triangles.shape[1]
     return [
-        _fill(object.__new__(Diagram), triangle, shared.setdefault(row, row), symmetry)
-        for triangle, row, symmetry in zip(
-            triangles(matrices), map(tuple, powers.tolist()), symmetries.tolist(), strict=True
+        _fill(object.__new__(Diagram), flat[at : at + width], shared.setdefault(row, row), symmetry)
+        for at, row, symmetry in zip(
+            range(0, len(flat), width),
+            map(tuple, powers.tolist()),
+            symmetries.tolist(),
+            strict=True,
         )
     ]
 

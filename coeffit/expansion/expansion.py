@@ -5,21 +5,21 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from numbers import Rational
 from types import MappingProxyType
 from typing import Any
 
-from coeffit.diagrams.diagram import Diagram, sort_key
+from coeffit.diagrams.diagram import TIE, Diagram
 from coeffit.diagrams.family import Family, checked_order
 from coeffit.errors import Refused
 from coeffit.expansion.loops import add_loop_terms, loop_cost
+from coeffit.expansion.terms import Terms
 from coeffit.runtime.batch import Batch
 from coeffit.runtime.budget import check_cost
 
 _ZERO = Fraction(0)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Expansion:
     """The entropy's non-zero coefficients on the diagrams with up to ``order + 1`` lines.
 
@@ -37,29 +37,33 @@ class Expansion:
     magnetization: str
     basis: str
     order: int
-    terms: Mapping[Diagram, Fraction] = field(hash=False)
-    method: str = field(default="", compare=False)
-    details: Mapping[str, Any] = field(default_factory=dict, compare=False)
-    model: str = "ising"
+    terms: Terms = field(hash=False)
+    method: str = field(compare=False)
+    details: Mapping[str, Any] = field(compare=False)
+    model: str
 
-    def __post_init__(self) -> None:
-        potts = Family(self.magnetization, self.basis, self.model).potts
-        object.__setattr__(self, "order", checked_order(self.order))
-        terms = {}
-        for diagram in sorted(self.terms, key=sort_key):
-            value = self.terms[diagram]
-            if any(diagram.powers) if potts else diagram.has_ties:
-                raise Refused(f"{diagram.label} is not a diagram of the {self.model.title()} model")
-            if type(value) is not Fraction:
-                if not isinstance(value, Rational):
-                    raise Refused(f"the coefficient of {diagram.label} is not an exact fraction")
-                value = Fraction(value)
-            if value:
-                terms[diagram] = value
-        if terms and (last := next(reversed(terms))).lines > self.order + 1:
-            raise Refused(f"{last.label} has too many lines for a table of order {self.order}")
-        object.__setattr__(self, "terms", MappingProxyType(terms))
-        object.__setattr__(self, "details", MappingProxyType(dict(self.details)))
+    def __init__(
+        self,
+        magnetization: str,
+        basis: str,
+        order: int,
+        terms: Mapping[Diagram, Fraction],
+        method: str = "",
+        details: Mapping[str, Any] = MappingProxyType({}),
+        model: str = "ising",
+    ) -> None:
+        potts = Family(magnetization, basis, model).potts
+        order, terms = checked_order(order), Terms.of(terms)
+        for block in terms.blocks:
+            marks = block.powers if potts else block.triangles
+            if marks.max() >= (1 if potts else TIE):
+                label = block[marks.max(axis=1) == marks.max()][:1].diagrams()[0].label
+                raise Refused(f"{label} is not a diagram of the {model.title()} model")
+        if terms and terms.blocks[-1].lines > order + 1:
+            label = terms.blocks[-1][-1:].diagrams()[0].label
+            raise Refused(f"{label} has too many lines for a table of order {order}")
+        vars(self).update(magnetization=magnetization, basis=basis, order=order, terms=terms)
+        vars(self).update(method=method, details=MappingProxyType(dict(details)), model=model)
 
     def __getitem__(self, diagram: Diagram | str) -> Fraction:
         """Return the coefficient of a diagram, or of a diagram's label. It is 0 if absent."""
@@ -77,7 +81,7 @@ class Expansion:
             raise Refused(f"the table has order {self.order}, so it cannot give order {order}")
         if order == self.order:
             return self
-        terms = {d: value for d, value in self.terms.items() if d.lines <= order + 1}
+        terms = Terms(block for block in self.terms.blocks if block.lines <= order + 1)
         return Expansion(self.magnetization, self.basis, order, terms, self.method, {}, self.model)
 
     def to_basis(self, basis: str, *, force: bool = False) -> Expansion:
@@ -85,7 +89,7 @@ class Expansion:
         if Family(self.magnetization, basis, self.model).basis == self.basis:
             return self
         check_cost(f"changing the basis at order {self.order}", *loop_cost(self.order), force)
-        terms = dict(self.terms)
+        terms = self.terms.copy()
         add_loop_terms(terms, self.order, 1 if basis == "full" else -1, Batch(jobs=1))
         return Expansion(self.magnetization, basis, self.order, terms, self.method)
 
@@ -113,7 +117,7 @@ class Expansion:
 
     def __reduce__(self) -> tuple[Any, ...]:
         kind = self.magnetization, self.basis, self.order
-        return Expansion, (*kind, dict(self.terms), self.method, dict(self.details), self.model)
+        return Expansion, (*kind, self.terms, self.method, dict(self.details), self.model)
 
     def __str__(self) -> str:
         from coeffit.expansion.notation import expansion_text

@@ -104,6 +104,15 @@ class JsonStream:
             raise self._fault(too_deep, start)
         return value
 
+    def ahead(self) -> bytes:
+        """Return the text that is at hand, one byte a character: ``?`` for any beyond ASCII."""
+        self._fill()
+        return self._text[self._at :].encode("ascii", "replace")
+
+    def skip(self, characters: int) -> None:
+        """Pass over the start of what ``ahead`` gave."""
+        self._at += characters
+
     def end(self) -> None:
         """Require that nothing follows."""
         if self._peek():

@@ -1,0 +1,179 @@
+"""Read a table's list of terms into blocks.
+
+The tolerant reader parses one term at a time, and names its fault. In a long list, each run of
+terms that are written in the usual way goes to the compiled scanner instead. Either way, every
+diagram is numbered afresh and compared with all the others.
+"""
+
+import json
+import re
+from collections.abc import Callable
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coeffit.diagrams.canonical import (
+    WORTH_COMPILING,
+    Bytes,
+    canonical_forms,
+    from_triangles,
+    upper_triangles,
+)
+from coeffit.diagrams.diagram import MAX_VERTICES, TIE, checked_graph
+from coeffit.errors import Refused
+from coeffit.expansion.blocks import Block, Whole, whole_numbers
+from coeffit.expansion.json_stream import JsonStream
+from coeffit.expansion.terms import Terms
+
+MAX_TERMS = 50_000_000
+_FRACTION = re.compile(r"[+-]?[0-9]{1,1000}(?:\s*/\s*[0-9]{1,1000}|\.[0-9]{1,1000})?")
+_TERMS_PER_BATCH = 20_000
+_TERMS_BEFORE_SCANNING = 2 * WORTH_COMPILING
+_SHORT_RUN = 50  # a scan that stops this soon is not tried again at once
+
+Size = tuple[int, int]  # lines and vertices
+Numbers = NDArray[np.int32]  # the places of terms in the file, counted from 1
+
+
+class TermReader:
+    """Collects the terms, and numbers their diagrams a batch at a time.
+
+    If they are known to be sorted, it stops at the first with more than ``most_lines`` lines.
+    """
+
+    def __init__(self, most_lines: int, is_sorted: bool) -> None:
+        self.most_lines, self.is_sorted = most_lines, is_sorted
+        self.longest = (0, 0)  # the most lines in a term, and minus the number of that term
+        self._count = 0
+        self._waiting: dict[Size, list[tuple[int, bytes, tuple[int, ...], Fraction]]] = {}
+        self._parts: dict[Size, list[tuple[Numbers, Block]]] = {}
+
+    def read(self, stream: JsonStream) -> bool:
+        """Read the list of terms, and tell whether it was read to its end."""
+        next_scan = _TERMS_BEFORE_SCANNING
+        for parsed, _ in enumerate(stream.items("[]", "a list of terms"), 1):
+            number = self._counted(1)
+            triangle, powers, value = _in_term(number, _checked_term, stream.value())
+            size = sum(triangle) % TIE, len(powers)
+            if self.is_sorted and size[0] > self.most_lines:
+                self._keep_waiting()
+                return False
+            self._waiting.setdefault(size, []).append((number, triangle, powers, value))
+            if parsed % _TERMS_PER_BATCH == 0:
+                self._keep_waiting()
+            if parsed >= next_scan and self._scan(stream) < _SHORT_RUN:
+                next_scan = parsed + _TERMS_BEFORE_SCANNING
+        self._keep_waiting()
+        return True
+
+    def table(self) -> Terms:
+        """Join and sort what was read, without its zeros."""
+        blocks = []
+        for size in sorted(self._parts):
+            numbers, block = _joined(self._parts.pop(size))
+            block = _in_order(numbers, block)[1]
+            blocks.append(block if block.numerators.all() else block[block.numerators != 0])
+        return Terms(blocks)
+
+    def _counted(self, more: int) -> int:
+        self._count += more
+        if self._count > MAX_TERMS:
+            raise Refused(f"it has more than {MAX_TERMS:,} terms, the limit for a table")
+        return self._count
+
+    def _scan(self, stream: JsonStream) -> int:
+        from coeffit.expansion.term_scanner import scan_terms
+
+        text = np.frombuffer(stream.ahead() + b"\0\0", np.uint8)
+        room = min(_TERMS_PER_BATCH, len(text) // 100 + 1)
+        matrices = np.zeros((room, MAX_VERTICES, MAX_VERTICES), np.uint8)
+        powers, facts = np.zeros((room, MAX_VERTICES), np.uint8), np.zeros((room, 4), np.int64)
+        count, end = scan_terms(text, self.most_lines, matrices, powers, facts)
+        stream.skip(end)
+        first = self._counted(count) - count + 1
+        sizes = facts[:count, 0] * TIE + facts[:count, 1]
+        for size in np.unique(sizes).tolist():
+            (rows,), (lines, v) = np.nonzero(sizes == size), divmod(size, TIE)
+            fractions = facts[rows, 2:].T // np.gcd(facts[rows, 2], facts[rows, 3])
+            self._keep(lines, first + rows, matrices[rows, :v, :v], powers[rows, :v], *fractions)
+        return count
+
+    def _keep_waiting(self) -> None:
+        for (lines, vertices), terms in self._waiting.items():
+            numbers, triangles, powers, values = zip(*terms, strict=True)
+            self._keep(
+                lines,
+                np.array(numbers),
+                from_triangles(triangles, vertices),
+                np.array(powers, np.uint8),
+                whole_numbers(value.numerator for value in values),
+                whole_numbers(value.denominator for value in values),
+            )
+        self._waiting.clear()
+
+    def _keep(
+        self, lines: int, numbers: Whole, matrices: Bytes, powers: Bytes, *fractions: Whole
+    ) -> None:
+        compiled = self._count >= _TERMS_BEFORE_SCANNING
+        try:
+            matrices, powers, symmetries = canonical_forms(matrices, powers, compiled)
+        except Refused:
+            for n, number in enumerate(numbers):
+                _in_term(number, canonical_forms, matrices[n, None], powers[n, None], compiled)
+            raise
+        block = Block(upper_triangles(matrices), powers, symmetries, *fractions)
+        self.longest = max(self.longest, (lines, -int(numbers[0])))
+        parts = self._parts.setdefault((lines, block.vertices), [])
+        parts.append(_in_order(numbers.astype(np.int32), block))
+
+
+def _joined(parts: list[tuple[Numbers, Block]]) -> tuple[Numbers, Block]:
+    parts.sort(key=lambda part: part[1][:1].sort_keys()[0])
+    return np.concatenate([part[0] for part in parts]), Block.joined([part[1] for part in parts])
+
+
+def _in_order(numbers: Numbers, block: Block) -> tuple[Numbers, Block]:
+    """Sort terms, and refuse a diagram that is given twice."""
+    keys = block.sort_keys()
+    if (keys[:-1] < keys[1:]).all():
+        return numbers, block
+    order = np.argsort(keys, kind="stable")
+    keys, numbers, block = keys[order], numbers[order], block[order]
+    for row in np.flatnonzero(keys[:-1] == keys[1:])[:1]:
+        second, label = np.sort(numbers[keys == keys[row]])[1], block[row:][:1].diagrams()[0].label
+        raise Refused(f"term {second}: an earlier term is also {label}")
+    return numbers, block
+
+
+def _in_term(number: int, function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except Refused as error:
+        raise Refused(f"term {number}: {error}") from None
+
+
+def _checked_term(term: Any) -> tuple[bytes, tuple[int, ...], Fraction]:
+    if not isinstance(term, dict):
+        raise Refused("it must be an object with 'edges' and 'coefficient'")
+    if not isinstance(term.get("edges"), list):
+        raise Refused("'edges' must be a list of [i, j, multiplicity]")
+    if "coefficient" not in term:
+        raise Refused("the key 'coefficient' is missing")
+    value = term["coefficient"]
+    text = value if isinstance(value, str) else str(value) if type(value) is int else ""
+    if (fraction := _fraction(text)) is None:
+        shown = json.dumps(value)[:40]
+        raise Refused(f'the coefficient must be an exact fraction such as "-1/6", not {shown}')
+    return *checked_graph(term["edges"], term.get("powers"), term.get("spins")), fraction
+
+
+@lru_cache(maxsize=1 << 14)
+def _fraction(text: str) -> Fraction | None:
+    text = text.strip().replace("−", "-")
+    try:
+        return Fraction("".join(text.split())) if _FRACTION.fullmatch(text) else None
+    except ZeroDivisionError:
+        return None

@@ -1,0 +1,155 @@
+"""A table's terms: a mapping that holds arrays, and makes a diagram or a fraction on request."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import ItemsView, Iterable, Iterator, KeysView, Mapping, ValuesView
+from fractions import Fraction
+from functools import cached_property
+from itertools import groupby
+from numbers import Rational
+from typing import Any
+
+import numpy as np
+
+from coeffit.diagrams.diagram import Diagram, sort_key
+from coeffit.errors import Refused
+from coeffit.expansion.blocks import Block
+
+_MOST_KEPT = 100_000  # a table of up to this many terms keeps the objects that it has made
+_ROWS_AT_ONCE = 4096
+
+
+class Terms(Mapping[Diagram, Fraction]):
+    """The non-zero coefficients by diagram, in order. It reads like a ``dict``."""
+
+    def __init__(self, blocks: Iterable[Block]) -> None:
+        """Join blocks that come in the table's order. Those of one size become one."""
+        groups = groupby(filter(len, blocks), lambda block: (block.lines, block.vertices))
+        self._by_size = {size: Block.joined(list(group)) for size, group in groups}
+        self._count = sum(map(len, self.blocks))
+        for block in self.blocks:
+            for column in block.columns:
+                column.flags.writeable = False
+
+    @classmethod
+    def of(cls, terms: Mapping[Diagram, Any]) -> Terms:
+        """Sort a mapping's terms, and leave out the zeros."""
+        if isinstance(terms, Terms):
+            return terms
+        kept = []
+        for diagram, value in sorted(terms.items(), key=lambda term: sort_key(term[0])):
+            if not isinstance(value, Fraction | Rational):
+                raise Refused(f"the coefficient of {diagram.label} is not an exact fraction")
+            if value:
+                kept.append((diagram, Fraction(int(value.numerator), int(value.denominator))))
+        groups = groupby(kept, lambda term: (term[0].lines, term[0].vertices))
+        return cls(Block.of(list(group)) for _, group in groups)
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        """One block for each number of lines and of vertices that has terms, in order."""
+        return tuple(self._by_size.values())
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, diagram: Diagram) -> Fraction:
+        if self._count <= _MOST_KEPT:
+            return self._objects[diagram]
+        if isinstance(diagram, Diagram) and (
+            block := self._by_size.get((diagram.lines, diagram.vertices))
+        ):
+            wanted = sort_key(diagram)[2:]
+
+            def key(row: int) -> tuple[bytes, tuple[int, ...]]:
+                return (~block.triangles[row]).tobytes(), tuple(block.powers[row].tolist())
+
+            row = bisect_left(range(len(block)), wanted, key=key)
+            if row < len(block) and key(row) == wanted:
+                return Fraction(int(block.numerators[row]), int(block.denominators[row]))
+        raise KeyError(diagram)
+
+    def __iter__(self) -> Iterator[Diagram]:
+        return (diagram for diagram, _ in self._items(1))
+
+    def __reversed__(self) -> Iterator[Diagram]:
+        return (diagram for diagram, _ in self._items(-1))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Terms):
+            return super().__eq__(other)
+        return self._by_size.keys() == other._by_size.keys() and all(
+            all(map(np.array_equal, ours.columns, theirs.columns))
+            for ours, theirs in zip(self.blocks, other.blocks, strict=True)
+        )
+
+    def __or__(self, other: Mapping[Any, Any]) -> dict[Any, Any]:
+        return self.copy() | dict(other.items())
+
+    def __ror__(self, other: Mapping[Any, Any]) -> dict[Any, Any]:
+        return dict(other.items()) | self.copy()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Terms, (self.blocks,)
+
+    def __repr__(self) -> str:
+        return repr(self._objects) if self._count <= _MOST_KEPT else f"<{self._count} terms>"
+
+    def copy(self) -> dict[Diagram, Fraction]:
+        """Return the terms as a ``dict``."""
+        return dict(self._items(1))
+
+    def keys(self) -> KeysView[Diagram]:
+        """Return a view of the diagrams."""
+        return _Keys(self)
+
+    def values(self) -> ValuesView[Fraction]:
+        """Return a view of the coefficients."""
+        return _Values(self)
+
+    def items(self) -> ItemsView[Diagram, Fraction]:
+        """Return a view of the terms."""
+        return _Items(self)
+
+    @cached_property
+    def _objects(self) -> dict[Diagram, Fraction]:
+        return dict(self._made(1))
+
+    def _items(self, step: int) -> Iterator[tuple[Diagram, Fraction]]:
+        if self._count > _MOST_KEPT:
+            return self._made(step)
+        return iter(self._objects.items()) if step > 0 else reversed(self._objects.items())
+
+    def _made(self, step: int) -> Iterator[tuple[Diagram, Fraction]]:
+        for block in self.blocks[::step]:
+            for start in range(0, len(block), _ROWS_AT_ONCE):
+                part = block[::step][start : start + _ROWS_AT_ONCE]
+                yield from zip(part.diagrams(), part.fractions(), strict=True)
+
+
+class _Keys(KeysView[Diagram]):
+    _mapping: Terms
+
+    def __reversed__(self) -> Iterator[Diagram]:
+        return reversed(self._mapping)
+
+
+class _Values(ValuesView[Fraction]):
+    _mapping: Terms
+
+    def __iter__(self) -> Iterator[Fraction]:
+        return (value for _, value in self._mapping._items(1))
+
+    def __reversed__(self) -> Iterator[Fraction]:
+        return (value for _, value in self._mapping._items(-1))
+
+
+class _Items(ItemsView[Diagram, Fraction]):
+    _mapping: Terms
+
+    def __iter__(self) -> Iterator[tuple[Diagram, Fraction]]:
+        return self._mapping._items(1)
+
+    def __reversed__(self) -> Iterator[tuple[Diagram, Fraction]]:
+        return self._mapping._items(-1)
