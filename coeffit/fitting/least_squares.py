@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 _BITS = 256
-_MAX_CONDITION = 1e12
+MAX_CONDITION = 1e12
 _MAX_REFINEMENTS = 40
 
 
@@ -29,6 +29,12 @@ def least_squares(design: Any, targets: list[Any]) -> LeastSquares:
         return _refined_solution(design, targets)
 
 
+def condition_number(design: Any) -> float:
+    """Return the condition number that ``least_squares`` would find, given enough rows."""
+    with _thread_pools().limit(limits=1):
+        return float(np.linalg.cond(_balanced(design)[0]))
+
+
 @cache
 def _thread_pools() -> Any:
     """Load scipy late, while the workers are busy, and only then look for its threads."""
@@ -41,13 +47,10 @@ def _thread_pools() -> Any:
 def _refined_solution(design: Any, targets: list[Any]) -> LeastSquares:
     from scipy.linalg import qr, solve_triangular, svdvals
 
-    scaled = design.astype(float)
-    row_sizes = _lengths(scaled / _lengths(scaled, 0), 1)
-    scaled /= row_sizes[:, None]
-    column_sizes = _lengths(scaled, 0)
-    q, r = qr(scaled / column_sizes, mode="economic")
+    scaled, row_sizes, column_sizes = _balanced(design)
+    q, r = qr(scaled, mode="economic")
     singular = svdvals(r)
-    if len(targets) < design.shape[1] or singular[-1] * _MAX_CONDITION <= singular[0]:
+    if len(targets) < design.shape[1] or singular[-1] * MAX_CONDITION <= singular[0]:
         return LeastSquares(None, float("inf"), float("inf"))
 
     residual = np.array([int(target * 2**_BITS) for target in targets], object)
@@ -62,6 +65,15 @@ def _refined_solution(design: Any, targets: list[Any]) -> LeastSquares:
     misfit = np.abs(residual.astype(float) / _lengths(design.astype(float), 1)).max() / 2**_BITS
     values = [Fraction(x, 2**_BITS) for x in solution]
     return LeastSquares(values, float(singular[0] / singular[-1]), float(misfit))
+
+
+def _balanced(design: Any) -> tuple[Any, Any, Any]:
+    """Scale the rows, then the columns. Return the matrix, and what each was divided by."""
+    scaled = design.astype(float)
+    row_sizes = _lengths(scaled / _lengths(scaled, 0), 1)
+    scaled /= row_sizes[:, None]
+    column_sizes = _lengths(scaled, 0)
+    return scaled / column_sizes, row_sizes, column_sizes
 
 
 def _lengths(matrix: Any, axis: int) -> Any:

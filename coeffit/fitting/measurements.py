@@ -4,14 +4,19 @@ A task names its samples by a seed and a range, so any worker can draw them agai
 """
 
 import math
+from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 from gmpy2 import mpq, mpz
 
 from coeffit.diagrams.diagram import unpack_diagrams
 from coeffit.exact.samples import Sample, draw_sample, excess_entropy
 from coeffit.fitting.design import monomial_sums
+
+Call = tuple[Callable[..., Any], Sequence[Any]]
+Support = Sequence[Sequence[int]] | None
 
 _diagrams = lru_cache(maxsize=32)(unpack_diagrams)
 
@@ -26,9 +31,18 @@ class Draw(NamedTuple):
     size: int
 
 
+def drawn_samples(draw: Draw, support: Support = None) -> list[Sample]:
+    """Return the samples that a draw names, with no correlation outside the pairs of a support."""
+    if support is None:
+        return _dense_samples(draw)
+    kept = np.eye(draw.spins, dtype=int)
+    for i, j in support:
+        kept[i, j] = kept[j, i] = 1
+    return [(kept * sample).tolist() for sample in _dense_samples(draw)]
+
+
 @lru_cache(maxsize=1)
-def drawn_samples(draw: Draw) -> list[Sample]:
-    """Return the samples that a draw names."""
+def _dense_samples(draw: Draw) -> list[Sample]:
     return [
         draw_sample(f"{draw.stream} {draw.spins} {n}", draw.spins, largest(draw.spins), draw.most_s)
         for n in range(draw.first, draw.first + draw.size)
@@ -56,13 +70,22 @@ def bits_for(digits: int) -> int:
     return math.ceil(digits * math.log2(10))
 
 
-def entropies(draw: Draw, irreducible: bool, scale: str, digits: int) -> list[list[str]]:
+def entropies(
+    draw: Draw, irreducible: bool, scale: str, digits: int, support: Support = None
+) -> list[list[str]]:
     """Return each sample's excess entropy at r and at −r, times ``2^bits``, in hexadecimal."""
     unit, bits = mpq(scale) / largest(draw.spins), bits_for(digits)
     return [
         [f"{mpz(excess_entropy(sample, x, bits, irreducible) * 2**bits):x}" for x in (unit, -unit)]
-        for sample in drawn_samples(draw)
+        for sample in drawn_samples(draw, support)
     ]
+
+
+def even_and_odd(values: list[list[str]], digits: int) -> list[Any]:
+    """Turn what ``entropies`` returns into two arrays: the parts that are even and odd in r."""
+    whole = np.array([[mpz(text, 16) for text in pair] for pair in values], object)
+    plus, minus = whole.T * mpq(1, 2 ** (bits_for(digits) + 1))
+    return [plus + minus, plus - minus]
 
 
 def monomials(draw: Draw, packed: str) -> list[list[int]]:

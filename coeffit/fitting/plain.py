@@ -7,10 +7,12 @@ import mpmath
 
 from coeffit.exact.plain import solve_plainly
 from coeffit.exact.samples import Sample
-from coeffit.fitting.measurements import Draw, bits_for, drawn_samples, largest
+from coeffit.fitting.measurements import Draw, Support, bits_for, drawn_samples, largest
 
 
-def plain_entropies(draw: Draw, irreducible: bool, scale: str, digits: int) -> list[list[str]]:
+def plain_entropies(
+    draw: Draw, irreducible: bool, scale: str, digits: int, support: Support = None
+) -> list[list[str]]:
     """Do what ``measurements.entropies`` does, with Newton's method in mpmath."""
     unit, bits = Fraction(scale) / largest(draw.spins), bits_for(digits)
     with mpmath.workdps(digits + 15):
@@ -19,7 +21,7 @@ def plain_entropies(draw: Draw, irreducible: bool, scale: str, digits: int) -> l
                 f"{int(mpmath.ldexp(_excess_entropy(sample, x, digits, irreducible), bits)):x}"
                 for x in (unit, -unit)
             ]
-            for sample in drawn_samples(draw)
+            for sample in drawn_samples(draw, support)
         ]
 
 

@@ -1,7 +1,7 @@
 """What the fit is asked to do, checked before any work starts."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -9,11 +9,15 @@ from typing import Any
 from coeffit.diagrams.family import Family, checked_order
 from coeffit.errors import Refused, whole_number
 from coeffit.exact.minimum import MAX_SPINS, checked_digits
+from coeffit.fitting.measurements import Call, Draw, entropies, largest_s
+from coeffit.fitting.sparse import Pairs
 from coeffit.runtime.budget import check_cost
 
 DEFAULT_DIGITS = 400
 DEFAULT_SCALE = "1e-25"
 CHECK_SPINS = 8
+# Fresh samples have their own tiny scale, so the check is as sharp whatever the user's scale is.
+CHECK_SCALE = Fraction(1, 10**40)
 ENGINES = ("tuned", "plain")
 _SMALLEST_SCALE_EXPONENT = -1000
 _SPARE_DIGITS = 30
@@ -29,6 +33,24 @@ class Request:
     scale: Fraction
     seed: int
     engine: str = "tuned"
+
+    def for_check(self) -> "Request":
+        """Return the settings of the fresh samples."""
+        return replace(self, scale=CHECK_SCALE, digits=needed_digits(self.order + 4, CHECK_SCALE))
+
+    def most_s(self, spins: int) -> int:
+        """Return the bound on ``s`` in samples of this many spins."""
+        return largest_s(spins, self.order + 1) if self.family.general else 0
+
+    def solving(self, draw: Draw, support: Pairs | None = None) -> Call:
+        """Return the task that finds the entropies of some samples."""
+        task: tuple[Any, ...] = (draw, self.family.irreducible, str(self.scale), self.digits)
+        task += () if support is None else (support,)
+        if self.engine == "tuned":
+            return entropies, task
+        from coeffit.fitting.plain import plain_entropies
+
+        return plain_entropies, task
 
 
 def checked_request(
