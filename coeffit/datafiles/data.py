@@ -8,16 +8,25 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Data:
-    """Samples of ±1 spins, or their moments, with a record of how the file was read.
+    """Samples of spins, or their moments, with a record of how the file was read.
+
+    Ising spins come as ``samples``, or as ``m`` and ``c``. Potts spins have ``states``, and come as
+    ``sequences`` or as ``frequencies``. The fields that do not apply are None.
 
     Attributes:
         names: One distinct name a spin. Unnamed spins go by their place in the file, from 1.
-        samples: A samples × spins array of ±1, or None if the file holds only moments. It is
-            ``int8``, so convert it before a matrix product.
-        m: The magnetizations, if the file holds only moments.
-        c: The covariance matrix, with ``1 - m²`` on its diagonal, if the file holds only moments.
-        sample_count: The number of samples, or None if it is not known.
-        coding: Which of the file's values became −1 and +1, in words.
+        samples: A samples × spins array of ±1. It is ``int8``, so convert it before a matrix
+            product. Under ``incomplete="use"``, a missing value is 0.
+        m: The magnetizations.
+        c: The covariance matrix, with ``1 - m²`` on its diagonal.
+        states: The labels of each Potts spin's states. A constant spin has one.
+        sequences: A samples × spins array of indices into ``states``. Under ``incomplete="use"``,
+            a missing value is −1.
+        frequencies: How often two states occur together, with a row and a column for each state of
+            each spin in turn. The diagonal holds the frequencies of the single states.
+        weights: One positive weight or count a sample, as the file has it.
+        sample_count: The number of samples. For moments or weights, the one given, if any.
+        coding: Which of the file's values became −1 and +1, or the states, in words.
         orientation: Where the file has its samples, in words.
         dropped_rows: The number of samples left out because they had a missing value.
         notes: Each further decision that the reader took, as one line.
@@ -27,6 +36,10 @@ class Data:
     samples: NDArray[np.int8] | None = None
     m: NDArray[np.float64] | None = None
     c: NDArray[np.float64] | None = None
+    states: tuple[tuple[str, ...], ...] | None = None
+    sequences: NDArray[np.int8] | None = None
+    frequencies: NDArray[np.float64] | None = None
+    weights: NDArray[np.float64] | None = None
     sample_count: int | None = None
     coding: str = "-1/+1"
     orientation: str = "samples in rows"
