@@ -1,16 +1,11 @@
 """An expansion's formulas in LaTeX, using only what MathJax and KaTeX know too."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from itertools import islice
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from coeffit.expansion.expansion import Expansion
-
-Edge = tuple[int, int, int]
+from coeffit.diagrams.diagram import Edge
+from coeffit.expansion.derivatives import Table
 
 # One for each vertex that a diagram may have. The letters c, h, m, r and s name quantities.
 _INDICES = "ijklnpqtuvwxyzabdefg"
@@ -83,7 +78,7 @@ def remainder(lines: int) -> str:
     return f"+ O(c^{{{lines + 1}}})"
 
 
-def expansion_latex(expansion: Expansion) -> str:
+def expansion_latex(expansion: Table) -> str:
     """Return the entropy as displayed mathematics, cut short after its first terms."""
     left, known = equation_sides("entropy", expansion.magnetization, expansion.basis)
     letter = line_letter(expansion.magnetization)
@@ -103,7 +98,7 @@ def expansion_latex(expansion: Expansion) -> str:
     return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"
 
 
-def expansion_text(expansion: Expansion) -> str:
+def expansion_text(expansion: Table) -> str:
     """Return the entropy's terms as plain text, one a line."""
     rows = [f"{value!s:>12}  {d.monomial}" for d, value in expansion.terms.items()]
     return "\n".join([repr(expansion), *rows])

@@ -10,10 +10,10 @@ from collections.abc import Callable
 from string import Template
 from typing import NamedTuple
 
+from coeffit.diagrams.marked import Term
 from coeffit.exports.markup import plain
 from coeffit.exports.series import Series
 from coeffit.exports.templates import read_template
-from coeffit.exports.terms import Term
 
 _TERMS = (
     "A term is its name, coefficient, symmetry number, edges (k, l, multiplicity) and powers of s."

@@ -6,11 +6,11 @@ from functools import partial
 
 from coeffit.errors import Refused
 from coeffit.expansion import Expansion, load
+from coeffit.expansion.derivatives import QUANTITIES
 from coeffit.exports.algebra import mathematica_source, sympy_source
 from coeffit.exports.latex import latex_source
 from coeffit.exports.series import Series
 from coeffit.exports.spreadsheet import csv_table
-from coeffit.exports.terms import QUANTITIES
 from coeffit.exports.webpage import html_page
 from coeffit.runtime.reading import PathLike
 from coeffit.runtime.writing import check_writable, write_file

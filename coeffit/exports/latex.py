@@ -8,11 +8,11 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from itertools import groupby, islice
 
+from coeffit.diagrams.marked import Term
 from coeffit.drawing.arcs import Curve
 from coeffit.drawing.picture import DOT_RADIUS, RING_RADIUS, Picture
 from coeffit.expansion.notation import index_sum, remainder, signed_factor
 from coeffit.exports.series import Series
-from coeffit.exports.terms import Term
 
 TIKZ_OPTIONS = (
     "x=7mm, y=7mm, line width=0.5pt, baseline={([yshift=-0.58ex]current bounding box.center)}"

@@ -15,12 +15,12 @@ from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import Paragraph
 
+from coeffit.diagrams.marked import Term
 from coeffit.drawing.arcs import Curve
 from coeffit.drawing.labels import LABEL_SIZE
 from coeffit.drawing.picture import DASH, DOT_RADIUS, LINE_WIDTH, RING_RADIUS, Picture
 from coeffit.exports.markup import signed, tagged
 from coeffit.exports.series import Series
-from coeffit.exports.terms import Term
 
 _ROMAN, _ITALIC, _MONO = "STIXGeneral", "STIXGeneralItalic", "DejaVuSansMono"
 

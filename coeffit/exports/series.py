@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
+from coeffit.diagrams.marked import Term
 from coeffit.errors import Refused
 from coeffit.expansion import Expansion
+from coeffit.expansion.derivatives import terms_of
 from coeffit.expansion.notation import equation_sides, line_letter
-from coeffit.exports.terms import Term, terms_of
 from coeffit.runtime.progress import progress
 
 _HEADINGS = {"entropy": "The entropy", "coupling": "The couplings", "field": "The fields"}

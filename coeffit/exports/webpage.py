@@ -3,13 +3,13 @@
 import json
 from string import Template
 
+from coeffit.diagrams.marked import Term
 from coeffit.drawing.svg import svg_element
 from coeffit.expansion.notation import monomial_latex
 from coeffit.exports.latex import TIKZ_OPTIONS, diagram_latex, sum_latex
 from coeffit.exports.markup import signed, tagged
 from coeffit.exports.series import Series
 from coeffit.exports.templates import read_template
-from coeffit.exports.terms import Term
 
 # In pixels.
 _PICTURE_WIDTH, _PICTURE_HEIGHT, _UNIT = 190, 140, 52

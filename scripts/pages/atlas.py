@@ -9,11 +9,11 @@ from itertools import groupby
 from pathlib import Path
 
 from coeffit.diagrams import list_diagrams
+from coeffit.diagrams.marked import Term
 from coeffit.drawing.svg import svg_card, svg_element
 from coeffit.expansion import load
 from coeffit.exports.markup import signed
 from coeffit.exports.series import Series
-from coeffit.exports.terms import Term
 from coeffit.runtime.writing import write_file
 
 # For each table, the order of its list, and the order to which each quantity is drawn.

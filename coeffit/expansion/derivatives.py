@@ -5,65 +5,37 @@ that form, with one or two vertices held open, because the orbit of the open ver
 diagram's automorphisms has as many members as the ratio of the two symmetry numbers.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import groupby
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from coeffit.diagrams import Diagram
 from coeffit.diagrams.canonical import canonical_forms
-from coeffit.diagrams.diagram import Edge
-from coeffit.drawing import Picture, lay_out
-from coeffit.expansion import Expansion
+from coeffit.diagrams.marked import Term
 
 
-class Term(NamedTuple):
-    """``coefficient / symmetry`` times a monomial, summed over distinct spins."""
-
-    coefficient: Fraction
-    symmetry: int
-    """The number of automorphisms that keep the powers and each open end."""
-    multigraph: str
-    edges: tuple[Edge, ...]
-    """Those of the entropy's diagram, so one of the lines between two open ends is no factor."""
-    powers: tuple[int, ...]
-    ends: tuple[int, ...] = ()
+class Table(Protocol):
+    """What an ``Expansion`` shows to the modules that its own methods call."""
 
     @property
-    def order(self) -> int:
-        """The lowest order of a table that holds the term."""
-        return sum([count for _, _, count in self.edges]) - 1
-
+    def magnetization(self) -> str: ...
     @property
-    def name(self) -> str:
-        """The Nickel index, then any powers, then the numbers of any open ends."""
-        powers = ":" + ",".join(map(str, self.powers)) if any(self.powers) else ""
-        ends = [f" {letter}={end}" for letter, end in zip("ij", self.ends, strict=False)]
-        return self.multigraph + powers + "".join(ends)
-
-    def factors(self) -> tuple[list[Edge], list[int]]:
-        """Return the edges and powers of the monomial, renumbered so that open ends come first."""
-        if not self.ends:
-            return list(self.edges), list(self.powers)
-        vertices = [*self.ends, *[v for v in range(len(self.powers)) if v not in self.ends]]
-        edges = []
-        for i, j, count in self.edges:
-            a, b = vertices.index(i), vertices.index(j)
-            if left := count - (a < len(self.ends) > b):
-                edges.append((a, b, left) if a < b else (b, a, left))
-        return sorted(edges), [self.powers[v] for v in vertices]
-
-    def picture(self) -> Picture:
-        """Lay the diagram out."""
-        return lay_out(self.edges, self.powers, self.ends)
+    def basis(self) -> str: ...
+    @property
+    def model(self) -> str: ...
+    @property
+    def order(self) -> int: ...
+    @property
+    def terms(self) -> Mapping[Diagram, Fraction]: ...
 
 
 Coefficients = list[tuple[Diagram, Fraction]]
 
 
-def terms_of(expansion: Expansion, quantity: str) -> Iterator[Term]:
+def terms_of(expansion: Table, quantity: str) -> Iterator[Term]:
     """Yield the terms of the entropy, the coupling or the field, order by order."""
     coefficients = iter(expansion.terms.items())
     if expansion.magnetization == "zero":
