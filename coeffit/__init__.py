@@ -17,11 +17,13 @@ __all__ = [
     "Data",
     "Diagram",
     "Expansion",
+    "FormulaSeries",
     "Model",
     "Refused",
     "Solution",
     "certify",
     "derive",
+    "expand",
     "export",
     "fit",
     "infer",
@@ -44,6 +46,7 @@ _HOMES = {
     "expansion": ("Expansion", "load", "save"),
     "exports": ("export",),
     "fitting": ("fit",),
+    "formulas": ("FormulaSeries", "expand"),
     "inference": ("Model", "infer", "load_model", "save_model"),
     "derivation": ("derive",),
     "recursion": (),
@@ -59,6 +62,7 @@ if TYPE_CHECKING:
     from coeffit.expansion import Expansion, load, save
     from coeffit.exports import export
     from coeffit.fitting import fit
+    from coeffit.formulas import FormulaSeries, expand
     from coeffit.inference import Model, infer, load_model, save_model
 else:
 
