@@ -8,10 +8,17 @@ NOTATION = "slip of notation"
 AMBIGUOUS = "ambiguous reading"
 
 FAULTS = {
-    WRONG: "A coefficient or a sign is wrong, so the formula as printed gives wrong numbers.",
-    NOTATION: "An index or a symbol is miswritten or left out. The text shows what is meant.",
-    AMBIGUOUS: "It fails when taken literally, and holds on another fair reading.",
+    WRONG: "Only a new calculation gives the right form.",
+    NOTATION: "A definition or a nearby line of the paper shows the right form.",
+    AMBIGUOUS: "Nothing needs mending, on a reading that the text leaves open.",
 }
+
+RULE = (
+    "A formula that fails as printed is a slip if a definition or a nearby line of the paper shows "
+    "the right form, and a wrong result if only a new calculation does. It is neither, but "
+    "ambiguous, if it holds on a reading that the text leaves open. An error that a later equation "
+    "inherits counts once, where it first appears."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +27,10 @@ class Check:
 
     label: str
     """The equation's LaTeX label, or a short name where it has none. Checks can share a label."""
+    equation: int | None = None
+    """The equation's number in the arXiv version."""
+    in_text: bool = False
+    """Whether the statement is made in the text near that equation, and not in the equation."""
     section: str
     subject: str
     formula: str
@@ -28,6 +39,10 @@ class Check:
     """Whether the result is right as printed."""
     fault: str | None = None
     """If it is not: "wrong result", "slip of notation" or "ambiguous reading"."""
+    shown_by: str | None = None
+    """For a slip: the place in the paper that shows the right form."""
+    inherited_from: str | None = None
+    """The label of an earlier check, if this one only repeats its error. It is counted there."""
     evidence: tuple[str, ...]
     """What each independent computation found for the formula as printed."""
     readings: tuple[str, ...] = ()

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from coeffit.audit.check import WRONG, Check
+from coeffit.audit.check import AMBIGUOUS, NOTATION, WRONG, Check
 from coeffit.audit.formula import Formula
 from coeffit.audit.witnesses import Witness
 from coeffit.errors import CheckFailed
@@ -15,8 +15,19 @@ _REMEDY = "a stored table may be damaged, so reinstall coeffit"
 class Repair(NamedTuple):
     """A corrected form. It is used only if the printed one fails, and must then pass."""
 
-    fault: str
     formula: Formula
+    shown_by: str | None = None
+    """The definition or nearby line of the paper that shows this form, if there is one."""
+    open_reading: bool = False
+    """Whether the print holds unchanged, on a reading that the text leaves open."""
+    inherited_from: str | None = None
+
+    @property
+    def fault(self) -> str:
+        """The kind of fault, by the one rule that ``check.RULE`` states."""
+        if self.open_reading:
+            return AMBIGUOUS
+        return NOTATION if self.shown_by else WRONG
 
 
 class Reading(NamedTuple):
@@ -32,9 +43,11 @@ class Claim:
     """A result as the paper prints it. Its witnesses must be unanimous, for it or against it."""
 
     label: str
+    equation: int
     subject: str
     formula: Formula
     witnesses: Sequence[Witness]
+    in_text: bool = False
     note: str = ""
     repair: Repair | None = None
     readings: Sequence[Reading] = ()
@@ -50,6 +63,8 @@ class Claim:
             raise CheckFailed(f"the computations for {self.label} disagree ({found}); {_REMEDY}")
         return Check(
             label=self.label,
+            equation=self.equation,
+            in_text=self.in_text,
             section=section,
             subject=self.subject,
             formula=self.formula.text,
@@ -72,6 +87,8 @@ class Claim:
                 )
         return {
             "fault": self.repair.fault,
+            "shown_by": self.repair.shown_by,
+            "inherited_from": self.repair.inherited_from,
             "correction": self.repair.formula.text,
             "correction_evidence": tuple(item.text for item in evidence),
         }

@@ -11,12 +11,12 @@ from coeffit.runtime.progress import progress
 def verify(*, only: str | Iterable[str] | None = None) -> list[Check]:
     """Test the results of the paper, in its order, or ``only`` those with the given labels.
 
-    The paper is Sessak and Monasson, J. Phys. A 42, 055001 (2009), arXiv:0811.3574. A result that
-    fails is reported, not raised.
+    The paper is Sessak and Monasson, J. Phys. A 42, 055001 (2009), in its version
+    arXiv:0811.3574, whose equation numbers are used. A result that fails is reported, not raised.
 
     >>> (check,) = verify(only="eq43")
-    >>> check.holds, check.fault
-    (False, 'wrong result')
+    >>> check.equation, check.holds, check.fault, check.inherited_from
+    (68, False, 'slip of notation', 'stilde-sign')
     """
     claims = [(section, claim) for section, part in SECTIONS.items() for claim in part]
     if only is not None:

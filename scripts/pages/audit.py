@@ -7,13 +7,16 @@ from pathlib import Path
 
 from coeffit import CoeffitError, __version__
 from coeffit.audit import Check, verify
-from coeffit.audit.check import FAULTS
+from coeffit.audit.check import FAULTS, NOTATION, RULE
 from coeffit.audit.report import (
     PAPER,
+    VERSION,
     by_section,
     coefficient_remarks,
     coefficient_rows,
     conjecture,
+    equation,
+    errors,
     formula_lines,
     tally,
     verdict,
@@ -27,8 +30,10 @@ METHOD = """\
 
 Each formula below is a transcription of the paper's LaTeX source, and is the very text that was
 evaluated. A statement that the paper makes in words is put as an equation. Where the paper gives
-an equation a LaTeX label, the check has that label. The checks are numerical tests at 250 digits,
-mostly on small systems with no symmetry, or exact comparisons of fractions. They are not proofs.
+an equation a LaTeX label, the check has that label. The equation's number follows it, and "near
+(25)" marks a statement in the text around equation (25). The checks are numerical tests at 250
+digits, mostly on small systems with no symmetry, or exact comparisons of fractions. They are not
+proofs.
 
 - **The exact solver** minimizes the entropy over all 2^N states and knows nothing of diagrams.
   **A table** holds the exact coefficients of the series. Derivatives in β are read off either one
@@ -49,11 +54,13 @@ def page(checks: Sequence[Check]) -> str:
     """Return the whole page."""
     blocks = [
         "# Audit of the paper",
-        f"{PAPER}, in the LaTeX source dated 26 September 2008. Written by `scripts/audit.py` with "
-        f"coeffit {__version__}. `coeffit verify --only LABEL` repeats any check.",
+        f"{PAPER}. {VERSION}",
+        f"Written by `scripts/audit.py` with coeffit {__version__}. `coeffit verify --only LABEL` "
+        "repeats any check.",
         f"**{tally(checks)}**",
-        *_findings([check for check in checks if not check.holds]),
-        "## The coefficients of `exp_numer`",
+        RULE,
+        *_findings(checks),
+        "## The coefficients of `exp_numer` (30)",
         _coefficients(checks),
         *coefficient_remarks(checks),
         "## The conjecture on five spins",
@@ -70,17 +77,28 @@ def page(checks: Sequence[Check]) -> str:
 
 def heading(check: Check) -> str:
     """Return the line that gives a check's verdict."""
-    return f"#### `{check.label}`, {_plain(check.subject)}: {verdict(check)}"
+    return f"#### {_cited(check)}, {_plain(check.subject)}: {_plain(verdict(check))}"
 
 
-def _findings(failed: Sequence[Check]) -> Iterator[str]:
+def _cited(check: Check) -> str:
+    return f"`{check.label}` {equation(check)}"
+
+
+def _findings(checks: Sequence[Check]) -> Iterator[str]:
+    head = ("check", "subject", "finding", "the right form is shown by")
     for fault, meaning in FAULTS.items():
-        rows = [
-            (f"`{c.label}`", _plain(c.subject), _plain(c.note)) for c in failed if c.fault == fault
-        ]
+        rows = [_finding(check, checks) for check in errors(checks) if check.fault == fault]
         if rows:
             yield from (f"## {fault.capitalize()}", meaning)
-            yield _table([("check", "subject", "finding"), *rows])
+            yield _table([row if fault == NOTATION else row[:-1] for row in (head, *rows)])
+
+
+def _finding(check: Check, checks: Sequence[Check]) -> tuple[str, ...]:
+    heirs = "".join(
+        f" {_cited(heir)} inherits this." for heir in checks if heir.inherited_from == check.label
+    )
+    shown_by = _plain(check.shown_by or "")
+    return _cited(check), _plain(check.subject), _plain(check.note) + heirs, shown_by
 
 
 def _coefficients(checks: Sequence[Check]) -> str:
@@ -94,6 +112,8 @@ def _in_full(check: Check) -> Iterator[str]:
     yield _list([*check.evidence, *check.readings])
     if check.correction:
         yield from ("Corrected:", _formula(check.correction), _list(check.correction_evidence))
+    if check.shown_by:
+        yield f"The right form is shown by {_plain(check.shown_by)}."
     if check.note:
         yield _plain(check.note)
 

@@ -80,7 +80,7 @@ def test_the_verdict_follows_the_formula():
 def test_a_correction_that_fails_is_never_reported():
     claim = labelled("eq43")
     with pytest.raises(CheckFailed, match="corrected form of eq43"):
-        replace(claim, repair=Repair("wrong result", claim.formula)).judge("")
+        replace(claim, repair=Repair(claim.formula)).judge("")
 
 
 def test_computations_that_disagree_accuse_nobody():

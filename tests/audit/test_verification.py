@@ -1,5 +1,9 @@
+import copy
+import json
+import pickle
 import re
 import runpy
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -7,6 +11,7 @@ import mpmath
 import pytest
 
 from coeffit import Refused, verify
+from coeffit.audit.report import as_brief, as_json, tally
 
 ROOT = Path(__file__).resolve().parents[2]
 SOURCE = ROOT.parent / "shared" / "paper" / "sessak-monasson.tex"
@@ -29,8 +34,8 @@ def test_the_findings(checks):
         "exp_numer": "wrong result",
         "chain-triangle": "wrong result",
         "chain-square": "wrong result",
-        "stilde-sign": "wrong result",
-        "eq43": "wrong result",
+        "stilde-sign": "slip of notation",
+        "eq43": "slip of notation",
         "curie-weiss-susceptibility": "slip of notation",
         "chain-loop": "slip of notation",
         "chain-two-spin-loop": "slip of notation",
@@ -47,6 +52,45 @@ def test_the_findings(checks):
     for check in checks:
         assert check.evidence
         assert check.holds != bool(check.correction and check.correction_evidence and check.note)
+
+
+def test_each_slip_names_the_place_that_mends_it(checks):
+    for check in checks:
+        assert (check.fault == "slip of notation") == bool(check.shown_by)
+
+
+def test_an_inherited_error_counts_once(checks):
+    heirs = {c.equation: c.inherited_from for c in checks if c.inherited_from}
+    origins = {c.label: c.equation for c in checks if not c.holds and not c.inherited_from}
+    assert {n: origins[label] for n, label in heirs.items()} == {34: 33, 57: 56, 63: 48, 68: 67}
+    assert tally(checks) == (
+        "Checks: 97. Hold as printed: 80. Errors: 3 wrong results, 8 slips of notation, "
+        "2 ambiguous readings. Checks that only inherit one of these: 4."
+    )
+    alone = [check for check in checks if check.label == "eq43"]
+    assert tally(alone) == "Checks: 1. Hold as printed: 0. Errors: 1 slip of notation."
+
+
+def test_the_brief_verdict_follows_the_checks(checks):
+    mended = [replace(c, holds=True, fault=None, printed=c.computed) for c in checks]
+    assert "12 of the 12 printed coefficients hold.\n" in as_brief(mended)
+    assert "Elsewhere: no error" in as_brief(mended)
+
+
+def test_checks_survive_pickle_and_deepcopy(checks):
+    assert pickle.loads(pickle.dumps(checks)) == copy.deepcopy(checks) == checks
+
+
+def test_a_stored_report_keeps_its_keys_and_values(checks):
+    """Measurements may differ in a last digit, and the sign of eq43 is now called a slip."""
+    stored = json.loads((ROOT / "tests" / "stored" / "audit-format-1.json").read_text())
+    labels = {check["label"] for check in stored["checks"]}
+    fresh = json.loads(as_json([check for check in checks if check.label in labels]))
+    for old, new in zip(stored.pop("checks"), fresh["checks"], strict=True):
+        assert all(type(new[key]) is type(old[key]) for key in old)
+        free = {"evidence", "correction_evidence", "fault" if old["label"] == "eq43" else ""}
+        assert all(new[key] == old[key] for key in old.keys() - free)
+    assert stored.items() <= fresh.items()
 
 
 def test_one_coefficient_of_exp_numer_is_misprinted(checks):
@@ -88,6 +132,59 @@ def test_every_labelled_result_of_the_source_is_checked(checks, latex):
     labels = {label for text in equations for label in re.findall(r"\\label\{(.*?)\}", text)}
     definitions = {"eqmc", "partf", "eqU", "eeerr", "delta"}
     assert labels - {check.label for check in checks} == definitions | {"ss"}
+
+
+def numbered(latex):
+    """Return each equation number with its section and text, counting as LaTeX does.
+
+    Each row of an eqnarray has a number unless it says otherwise, and rows with none are joined to
+    the next. The count runs on through the appendices.
+    """
+    equations, section, letters = {}, 0, False
+    parts = r"\\appendix|\\section\{|\\begin\{(equation|eqnarray)\}(.*?)\\end\{\1\}"
+    for part in re.finditer(parts, latex, re.DOTALL):
+        if part[0] == r"\appendix":
+            section, letters = 0, True
+        elif not part[1]:
+            section += 1
+        else:
+            body, text = re.sub(r"\\substack\{.*?\}", "", part[2]), ""
+            for row in body.split(r"\\") if part[1] == "eqnarray" else [body]:
+                text += row
+                if r"\nonumber" not in row:
+                    name = " ABCD"[section] if letters else str(section)
+                    equations[len(equations) + 1], text = (name, text), ""
+    return equations
+
+
+def test_the_equation_numbers_are_those_of_the_source(checks, latex):
+    equations = numbered(latex)
+    labels = {
+        label: number
+        for number, (_, text) in equations.items()
+        for label in re.findall(r"\\label\{(.*?)\}", text)
+    }
+    assert (labels["exp_numer"], labels["eq43"], len(equations)) == (30, 68, 74)
+    for check in checks:
+        assert check.equation == labels.get(check.label, check.equation), check.label
+        assert check.section[0] == equations[check.equation][0], check.label
+    # The checks come in the paper's order and skip only these, which fixes the unlabelled ones.
+    numbers = [check.equation for check in checks]
+    assert numbers == sorted(numbers)
+    definitions = {1, 2, 3, 6, 7, 16, 22, 29, 39, 74}
+    shown = {check.equation for check in checks if not check.in_text}
+    assert equations.keys() - shown == definitions | {labels["ss"]}
+    found = {check.label: equations[check.equation][1] for check in checks if not check.holds}
+    for label, text in {
+        "chain-two-spin-loop": r"\tanh c_{ij}",
+        "chain-triangle": "alphabeta",
+        "chain-square": "2+c^8",
+        "Q_2": "Q_2",
+        "fourth-moment": "4m_km_i K_{ki}",
+        "Q_3": "Q_3",
+        "stilde-sign": r"-\lambda_k^*(0)",
+    }.items():
+        assert text in found[label]
 
 
 def test_single_checks_run_alone_and_ignore_the_global_precision(checks):

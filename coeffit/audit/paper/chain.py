@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from coeffit.audit.check import AMBIGUOUS, NOTATION, WRONG
 from coeffit.audit.claim import Claim, Reading, Repair
 from coeffit.audit.formula import Formula
 from coeffit.audit.notation import Scope
@@ -157,46 +156,61 @@ _SIGN = (
     "The paper does not say that J is positive, and its absolute value loses the alternating sign "
     "of an antiferromagnet."
 )
-_KRONECKER = "As printed, each δ compares i with i ± 1, and vanishes."
 
 CLAIMS = (
     Claim(
         "chain-correlations",
+        33,
         "the correlations, for either sign of J",
         _CORRELATIONS,
         _ON_CHAIN,
         note=_SIGN,
-        repair=Repair(AMBIGUOUS, Formula("c_ij = tanh(J)^abs(i - j)")),
+        repair=Repair(Formula("c_ij = tanh(J)^abs(i - j)"), open_reading=True),
         readings=[Reading("For a ferromagnet, J > 0", _CORRELATIONS, _ON_FERROMAGNET)],
     ),
     Claim(
         "chain-two-spin",
+        34,
         "the two-spin sum, for either sign of J",
         _TWO_SPINS,
         _ON_CHAIN,
         note="This is the same absolute value as in the correlations.",
-        repair=Repair(AMBIGUOUS, Formula("J2spin_ij = artanh(tanh(J)^abs(i - j))")),
+        repair=Repair(
+            Formula("J2spin_ij = artanh(tanh(J)^abs(i - j))"),
+            open_reading=True,
+            inherited_from="chain-correlations",
+        ),
         readings=[Reading("For a ferromagnet, J > 0", _TWO_SPINS, _ON_FERROMAGNET)],
     ),
     Claim(
         "chain-loop",
+        35,
         "the loop sum, where c = tanh J",
         Formula("Jloop_ij = c/(1 - c^2) (δ_{i,i+1} + δ_{i,i-1})"),
         _ON_CHAIN,
-        note=f"{_KRONECKER} The first index should be j. The value is right.",
-        repair=Repair(NOTATION, Formula("Jloop_ij = c/(1 - c^2) (δ_{j,i+1} + δ_{j,i-1})")),
+        note="As printed, each δ compares i with i ± 1, and vanishes. The first index should be j. "
+        "The value is right.",
+        repair=Repair(
+            Formula("Jloop_ij = c/(1 - c^2) (δ_{j,i+1} + δ_{j,i-1})"),
+            shown_by="the sentence after it, on neighbouring sites",
+        ),
     ),
     Claim(
         "chain-two-spin-loop",
+        36,
         "two-spin and loop diagrams together",
         Formula(_TOGETHER),
         _ON_CHAIN,
-        note=f"{_KRONECKER} Also, tanh stands for its inverse, which the two-spin sum above has.",
-        repair=Repair(NOTATION, Formula(_TOGETHER_WITH_J.replace("tanh", "artanh"))),
+        note="Here tanh stands for its inverse. The δ repeat the slip of (35).",
+        repair=Repair(
+            Formula(_TOGETHER_WITH_J.replace("tanh", "artanh")),
+            shown_by="(34), which has the inverse",
+        ),
         readings=[Reading("With only the δ mended", Formula(_TOGETHER_WITH_J))],
     ),
     Claim(
         "chain-error",
+        36,
         "their error is of order c^6",
         Formula("{J2spin+loop}_ij = J (δ_{j,i+1} + δ_{j,i-1}) + O(c^6)"),
         [_in_c(name, route) for name, route in _ROUTES.items()],
@@ -204,13 +218,16 @@ CLAIMS = (
     ),
     Claim(
         "chain-next-term",
+        36,
         "the leading term of loop_d2_p between second neighbours",
         Formula("{loop_d2_p}_{i,i+2} = c_{i,i+2} c_{i,i+1}^2 c_{i+1,i+2}^2 = c^6 + O(c^10)"),
         _WITH_SERIES,
+        in_text=True,
         note="The picture o7_p1 also starts at c^6 here.",
     ),
     Claim(
         "chain-triangle",
+        37,
         "the sum of c_ij^γ c_ik^α c_jk^β, for j = i + 2",
         Formula("{alphabeta} = c^(2 γ + α + β) (1 + c^(2 α) + c^(2 β))/(1 - c^(α + β))"),
         [
@@ -221,19 +238,19 @@ CLAIMS = (
         "The leading power is right, and it identifies the missing picture. The claim that "
         "J_{i,i+2} = O(c^8) is not affected.",
         repair=Repair(
-            WRONG,
             Formula("{alphabeta} = c^(2 γ + α + β) (1 + (c^(2 α) + c^(2 β))/(1 - c^(α + β)))"),
         ),
     ),
     Claim(
         "chain-square",
+        38,
         "the sum of c_ij c_ik^2 c_kl^2 c_lj^2, for j = i + 2",
         Formula(f"{{loop_d3_p}} = {_SQUARE}"),
         [_SQUARE_BY_SITES, agreement("Fourier transform", cache(_square_by_modes))],
         note="The numerator 2 + c^8 should be 5 + c^8: k and l on the same side of i and j give 4, "
         "and on opposite sides 1 + c^8. The first term, with k or l between i and j, is right, and "
         "confirms the reconstructed picture. The claim that J_{i,i+2} = O(c^8) is not affected.",
-        repair=Repair(WRONG, Formula(f"{{loop_d3_p}} = {_SQUARE.replace('(2 +', '(5 +')}")),
+        repair=Repair(Formula(f"{{loop_d3_p}} = {_SQUARE.replace('(2 +', '(5 +')}")),
         readings=[
             Reading(description, Formula(f"{{{name}}} = {_SQUARE}"), [_SQUARE_BY_SITES])
             for description, name in (
@@ -244,9 +261,11 @@ CLAIMS = (
     ),
     Claim(
         "chain-second-neighbours",
+        38,
         "the whole series leaves J_{i,i+2} = O(c^8)",
         Formula("{J2spin+loop}_{i,i+2} + {computed terms}_{i,i+2} = O(c^8)"),
         _WITH_SERIES,
+        in_text=True,
         note="This needs the coefficient 2 of loop_d2_p, where exp_numer prints 1.",
         readings=[
             Reading(
@@ -257,9 +276,11 @@ CLAIMS = (
     ),
     Claim(
         "chain-missing-term",
+        38,
         "the triangles of nine lines account for that c^8",
         Formula("{J2spin+loop}_{i,i+2} + {computed terms}_{i,i+2} + {o9_triang}_{i,i+2} = O(c^10)"),
         _WITH_SERIES,
+        in_text=True,
         note="The missing picture o9_triang is read as all the three-spin terms of order c^8.",
     ),
 )

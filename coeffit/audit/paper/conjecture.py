@@ -61,20 +61,24 @@ def _any_spins(formula: Formula) -> Evidence:
 CLAIMS = (
     Claim(
         "five-spin-conjecture",
+        30,
         "five spins first appear at c^9, with the ring of double lines",
         Formula("{first order in J with five spins} = 9"),
         [
             partial(_five_spins, str(_IRREDUCIBLE), _IRREDUCIBLE.expansion),
             partial(_five_spins, f"{_FULL}, less the loop sum", _without_loops),
         ],
+        in_text=True,
         note="The conjecture is right about the order and about the ring. The ring is not alone at "
         "that order, just as it is not for four spins in exp_numer. Diagrams are named by their "
         "Nickel index.",
     ),
     Claim(
         "ring-conjecture",
+        30,
         "on n spins, the ring of double lines has the lowest order",
         Formula("{fewest lines on n spins} = 2 n"),
         [_any_spins],
+        in_text=True,
     ),
 )

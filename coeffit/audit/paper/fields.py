@@ -3,7 +3,6 @@
 from functools import cache
 from typing import Any
 
-from coeffit.audit.check import NOTATION, WRONG
 from coeffit.audit.claim import Claim, Repair
 from coeffit.audit.formula import Formula
 from coeffit.audit.notation import Scope
@@ -42,42 +41,54 @@ _EXPANDED = (
 CLAIMS = (
     Claim(
         "stilde-expanded",
+        66,
         "the derivative of S̃ in m, written out",
         Formula(_EXPANDED),
         _WITNESSES,
         note="The last average omits the −β c_ij of U, with which it would vanish. The next line "
         "drops the term, and is right.",
-        repair=Repair(NOTATION, Formula(_EXPANDED.replace("⟩ - λ_k", " - β c_ij⟩ - λ_k"))),
+        repair=Repair(
+            Formula(_EXPANDED.replace("⟩ - λ_k", " - β c_ij⟩ - λ_k")),
+            shown_by="(6), the definition of U",
+        ),
     ),
     Claim(
         "stilde-derivative",
+        66,
         "the derivative of S̃ in m, simplified",
         Formula(f"{{∂S̃/∂m_k}} = -λ_k + {_INTEGRAL}"),
         _WITNESSES,
     ),
     Claim(
         "stilde-sign",
+        67,
         "the value of the derivative of S̃ in m",
         Formula("{∂S̃/∂m_k} = -{λ at β=0}_k = artanh(m_k) = 1/2 ln((1 + m_k)/(1 - m_k))"),
         _WITNESSES,
-        note="Section 2 has λ = artanh m at β = 0, so the last two sides lack a minus sign.",
+        note="The last two sides lack a minus sign. No result of the paper is affected.",
         repair=Repair(
-            WRONG,
             Formula("{∂S̃/∂m_k} = -{λ at β=0}_k = -artanh(m_k) = -1/2 ln((1 + m_k)/(1 - m_k))"),
+            shown_by="(5), which has λ = artanh m at β = 0",
         ),
     ),
     Claim(
         "eq43",
+        68,
         "the fields λ at any β",
         Formula(f"λ_k = 1/2 ln((1 - m_k)/(1 + m_k)) + {_INTEGRAL}"),
         _WITNESSES,
         note="The logarithm is upside down: it inherits the sign of the line before. The paper "
         "uses only derivatives in β of this formula, and its fields in section 3.1 are right.",
-        repair=Repair(WRONG, Formula(f"λ_k = 1/2 ln((1 + m_k)/(1 - m_k)) + {_INTEGRAL}")),
+        repair=Repair(
+            Formula(f"λ_k = 1/2 ln((1 + m_k)/(1 - m_k)) + {_INTEGRAL}"),
+            shown_by="(5) and (21), which have the right logarithm",
+            inherited_from="stilde-sign",
+        ),
     ),
-    Claim("field-derivatives", "the first derivative of λ", Formula("λ'_k = 0"), AT_ZERO),
+    Claim("field-derivatives", 69, "the first derivative of λ", Formula("λ'_k = 0"), AT_ZERO),
     Claim(
         "field-derivatives",
+        70,
         "the second derivative of λ",
         Formula("λ''_k = 2 m_k Σ_i K_ik^2 L_i"),
         AT_ZERO,

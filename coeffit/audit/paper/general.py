@@ -105,9 +105,10 @@ def _against_tables(
 _IN_BETA = [in_beta(source) for source in SOURCES]
 
 CLAIMS = (
-    Claim("eqG", "the entropy to c^4", ENTROPY, _IN_BETA),
+    Claim("eqG", 17, "the entropy to c^4", ENTROPY, _IN_BETA),
     Claim(
         "diagrams-S",
+        18,
         "the entropy in pictures",
         Formula(
             "{S + spin} = -1/2 {loop1} + 2/3 {2spins_3} + {loop2}"
@@ -116,9 +117,10 @@ CLAIMS = (
         _against_tables(_entropy_pictures),
         note=f"{_POLYNOMIAL} The single spin, the first line of eqG, is moved to the left.",
     ),
-    Claim("jij", "the couplings to c^3", _COUPLINGS, _IN_BETA),
+    Claim("jij", 19, "the couplings to c^3", _COUPLINGS, _IN_BETA),
     Claim(
         "diagsJ",
+        20,
         "the couplings in pictures",
         Formula(
             "J = {loop1_p} - 2 {2spins_3_p} - {loop2_p} + 1/3 {loop_d1_p}"
@@ -129,6 +131,7 @@ CLAIMS = (
     ),
     Claim(
         "fields",
+        21,
         "the fields to c^4",
         _FIELDS,
         _IN_BETA,

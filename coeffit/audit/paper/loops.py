@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from coeffit.audit.check import NOTATION
 from coeffit.audit.claim import Claim, Reading, Repair
 from coeffit.audit.formula import Formula
 from coeffit.audit.monomials import coupling_terms
@@ -105,16 +104,19 @@ _EXACT_SUM = _in_size(_BY_TOTAL_SPIN, _curie_weiss)
 CLAIMS = (
     Claim(
         "tap",
+        23,
         "the sign of each loop diagram",
         Formula(
             "Jloop = {path of 1} - {path of 2} + {path of 3} - {path of 4} + {path of 5}"
             " - {path of 6} + {path of 7}"
         ),
         [term_by_term(str(_RINGS), _rings)],
+        in_text=True,
         note="The paper prints three terms and states the rule of alternating signs.",
     ),
     Claim(
         "tap",
+        23,
         "the loop sum as a series",
         Formula(
             "Jloop_ij = β K_ij - β^2 Σ_k K_jk K_ki L_k + β^3 Σ_{k,l} K_jk K_kl K_li L_k L_l"
@@ -124,18 +126,22 @@ CLAIMS = (
     ),
     Claim(
         "tap",
+        23,
         "the loop sum in closed form",
         LOOP_SUM,
         [agreement("inverse covariance matrix, on 4 spins", cache(lambda: _with_loops(1)))],
     ),
     Claim(
         "tap",
+        23,
         "the loop sum is exact to 1/N in the Curie–Weiss model",
         Formula("N Jloop = J0 + O(N^(-1))"),
         [_EXACT_SUM],
+        in_text=True,
     ),
     Claim(
         "resum1",
+        24,
         "the couplings beyond the loop sum",
         Formula(
             "J_ij = Jloop_ij - 2 β^2 m_i m_j K_ij^2"
@@ -145,12 +151,17 @@ CLAIMS = (
     ),
     Claim(
         "curie-weiss-susceptibility",
+        25,
         "the susceptibility at large N, where c_ij = c/N",
         Formula("{∂m/∂h} = N c + O(N^(-1))"),
         [_EXACT_SUM, _in_size("mean-field equation", _self_consistent)],
+        in_text=True,
         note="The sentence before sets c_ij = c/N. With that c, the relation has a factor N too "
         "many and lacks the 1 of a spin with itself. The J0 deduced from it is right.",
-        repair=Repair(NOTATION, Formula("{∂m/∂h} = 1 + c + O(N^(-1))")),
+        repair=Repair(
+            Formula("{∂m/∂h} = 1 + c + O(N^(-1))"),
+            shown_by="(2), by which ∂m/∂h is the sum of c_ij over j, with 1 for j = i",
+        ),
         readings=[
             Reading("With c_ij for c", Formula("{∂m/∂h} = N {c_ij} + O(N^(-1))")),
             Reading(
@@ -162,20 +173,24 @@ CLAIMS = (
     ),
     Claim(
         "curie-weiss",
+        25,
         "the coupling at large N",
         Formula("J0 = c/(1 + c) + O(N^(-1))"),
         [_EXACT_SUM],
     ),
     Claim(
         "curie-weiss",
+        25,
         "its alternating series",
         Formula("c/(1 + c) = c - c^2 + c^3 - c^4 + O(c^5)"),
         [scaling("direct evaluation", "c", lambda c: [{"c": c}])],
     ),
     Claim(
         "convergence",
+        25,
         "the loop series needs Λ < 1, the largest eigenvalue of M",
         Formula("{Λ at the radius of convergence} = 1"),
         [agreement("ratio test, on 4 spins with positive c", cache(_at_the_radius))],
+        in_text=True,
     ),
 )

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from coeffit.audit.check import NOTATION
 from coeffit.audit.claim import Claim, Reading, Repair
 from coeffit.audit.formula import Formula
 from coeffit.audit.notation import Scope
@@ -84,25 +83,32 @@ def _each_moment() -> list[Scope]:
 CLAIMS = (
     Claim(
         "forma",
+        71,
         "to order L^k, J needs the diagrams with up to k + 2 spins",
         Formula("J = {its diagrams with up to k + 2 spins} + O(L^(k + 1))"),
         [_in_L(SOLVER, k) for k in range(3)],
+        in_text=True,
     ),
     Claim(
         "forma",
+        71,
         "each term is a polynomial in K and m, times L for each spin",
         Formula("{least power of L at a spin of S} = 1"),
         [_least_power],
     ),
     Claim(
         "ss-leading",
+        72,
         "the highest term of ss, at k = 2 and 3",
         Formula("Σ_{i,j} L_i L_j K_ij ∂ᵏJ_ij = ∂ᵏS"),
         on_series(_each_order),
+        in_text=True,
         note="The order of the derivative of J is printed as j, which is a spin; it is read as k. "
         "The line is a sketch within an induction, which does not depend on it. Equation ss "
         "itself, at k = 1, 2 and 3, gives the derivatives of S̃ that are checked in appendix A.",
-        repair=Repair(NOTATION, Formula("Σ_{i<j} L_i L_j K_ij ∂ᵏJ_ij = -∂ᵏ⁺¹S")),
+        repair=Repair(
+            Formula("Σ_{i<j} L_i L_j K_ij ∂ᵏJ_ij = -∂ᵏ⁺¹S"), shown_by="(8), where S̃ is constant"
+        ),
         readings=[
             Reading(
                 "With k − 1 for j and each pair once",
@@ -112,6 +118,7 @@ CLAIMS = (
     ),
     Claim(
         "moyes",
+        73,
         "the central moments of one spin, for k = 1 to 12",
         Formula("⟨(σ_i - m_i)^k⟩ = (-1)^k (1 - m_i^2) ((m_i + 1)^(k - 1) - (m_i - 1)^(k - 1))/2"),
         [agreement("sum over the states", _each_moment)],

@@ -5,7 +5,6 @@ from fractions import Fraction
 from functools import cache, partial
 from typing import Any, NamedTuple
 
-from coeffit.audit.check import AMBIGUOUS, WRONG
 from coeffit.audit.claim import Claim, Reading, Repair
 from coeffit.audit.formula import Formula
 from coeffit.audit.monomials import canonical, coupling_terms, spins_of, summed_term
@@ -138,11 +137,12 @@ def _picture_claim(name: str) -> Claim:
     misprinted = name == "loop_d2_p"
     return Claim(
         "exp_numer",
+        30,
         f"{name}, {PICTURES[name].term}",
         Formula(f"{equation} {PICTURES[name].printed}"),
         [partial(_by_fit, term), *(partial(_by_scaling, term, spins) for spins in sizes)],
         note=_DOUBLED_TRIANGLE if misprinted else "",
-        repair=Repair(WRONG, Formula(f"{equation} 2")) if misprinted else None,
+        repair=Repair(Formula(f"{equation} 2")) if misprinted else None,
         particulars=lambda formula: {
             "picture": name,
             "term": PICTURES[name].term,
@@ -200,6 +200,7 @@ _FIVE_SPINS = "terms to c^7 with five or more spins"
 CLAIMS = (
     Claim(
         "cai",
+        28,
         "the coefficients of the five-line diagrams are all zero",
         Formula("S = S4 + O(c^6)"),
         [_five_lines(SOLVER), _five_lines(Table("zero-full", 5))],
@@ -209,11 +210,11 @@ CLAIMS = (
         "remark is also true of the diagrams with a spin of odd degree, which the five missing "
         "pictures may have shown.",
         repair=Repair(
-            AMBIGUOUS,
             Formula(
                 "S = S4 + 1/10 Σ_{i≠j≠k≠l≠n} c_ij c_jk c_kl c_ln c_ni"
                 " + 1/2 Σ_{i≠j≠k} c_ij^3 c_jk c_ki + 1/2 Σ_{i≠j≠k≠l} c_ij c_jk c_ki c_il^2 + O(c^6)"
             ),
+            open_reading=True,
         ),
         readings=[
             Reading(
@@ -225,6 +226,7 @@ CLAIMS = (
     *map(_picture_claim, PICTURES),
     Claim(
         "exp_numer-complete",
+        30,
         "no term is missing",
         Formula(f"{{{_UNLISTED}}} = 0"),
         _counts(_UNLISTED, lambda terms: len(terms.keys() - printed_terms().keys())),
@@ -232,25 +234,30 @@ CLAIMS = (
     ),
     Claim(
         "exp_numer-remainder",
+        30,
         "with the computed coefficients, the error is of order c^8",
         _SERIES,
         [_remainder(fitted_terms, 5)],
     ),
     Claim(
         "exp_numer-deviation",
+        30,
         "the fitted coefficients lie within 1e-10 of fractions",
         Formula("{distance from a fraction} < 10^(-10)"),
         [
             partial(_deviation, "fresh fit of all diagrams", _fitted),
             partial(_deviation, "fresh fit beyond the loops, as in the paper", _fitted_as_in_paper),
         ],
+        in_text=True,
         note="The distance is the worst over the fitted coefficients of the entropy. It depends on "
         "the samples and on the procedure, so this shows that the paper's figure is attainable.",
     ),
     Claim(
         "no-five-spins",
+        30,
         "no term to c^7 has five or more spins",
         Formula(f"{{{_FIVE_SPINS}}} = 0"),
         _counts(_FIVE_SPINS, lambda terms: sum(spins_of(term) >= 5 for term in terms)),
+        in_text=True,
     ),
 )

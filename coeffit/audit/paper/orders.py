@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from coeffit.audit.check import AMBIGUOUS, NOTATION
 from coeffit.audit.claim import Claim, Reading, Repair
 from coeffit.audit.formula import Formula
 from coeffit.audit.notation import Scope
@@ -92,19 +91,26 @@ def _even_part() -> list[Scope]:
     return [{**_tilted(1), "states": states}]
 
 
-def _step(label: str, subject: str, text: str) -> Claim:
-    return Claim(label, subject, Formula(text), AT_ZERO)
+def _step(label: str, equation: int, subject: str, text: str) -> Claim:
+    return Claim(label, equation, subject, Formula(text), AT_ZERO)
 
 
-def _misnumbered(printed: int, text: str) -> Claim:
+def _misnumbered(
+    printed: int, equation: int, text: str, inherited_from: str | None = None
+) -> Claim:
     return Claim(
         f"Q_{printed}",
+        equation,
         f"Q of anyorder at k = {printed + 1}",
         Formula(f"Q_{printed} = {text}"),
         on_series(_with_Q),
         note=f"The expression is right. Its index is one too low for the Q_k of anyorder, where "
         f"k = {printed + 1}: it counts the order in J.",
-        repair=Repair(NOTATION, Formula(f"Q_{printed + 1} = {text}")),
+        repair=Repair(
+            Formula(f"Q_{printed + 1} = {text}"),
+            shown_by="(10), the definition of Q_k",
+            inherited_from=inherited_from,
+        ),
     )
 
 
@@ -114,13 +120,15 @@ _WITH_FREE_FIELDS = [*AT_ZERO, agreement("the same with an arbitrary λ'", lambd
 CLAIMS = (
     Claim(
         "eqderiv",
+        40,
         "the derivative of an average",
         Formula("{∂⟨O⟩/∂β} = ⟨O'⟩ + ⟨O U'⟩"),
         on_series(_observable),
     ),
-    Claim("g2", "the second derivative of S̃", Formula("S̃'' = ⟨U''⟩ + ⟨U'^2⟩ = 0"), AT_BETA),
+    Claim("g2", 41, "the second derivative of S̃", Formula("S̃'' = ⟨U''⟩ + ⟨U'^2⟩ = 0"), AT_BETA),
     Claim(
         "first-order",
+        42,
         "that derivative at β = 0",
         Formula(
             "S̃'' = -Σ_{i<j} c_ij J'_ij + Σ_{i<j} J'_ij^2 (1 - m_i^2)(1 - m_j^2)"
@@ -130,21 +138,24 @@ CLAIMS = (
     ),
     Claim(
         "first-order",
+        43,
         "the equation for J'",
         Formula("0 = -Σ_{i<j} c_ij J'_ij + Σ_{i<j} J'_ij^2 (1 - m_i^2)(1 - m_j^2)"),
         AT_ZERO,
         note="This one equation singles out o1 if J'_ij depends on the spins i and j alone.",
     ),
-    _step("g3", "the third derivative of S̃", "S̃''' = ⟨U'''⟩ + 3 ⟨U'' U'⟩ + ⟨U'^3⟩ = 0"),
-    _step("second-order", "⟨U'''⟩", "⟨U'''⟩ = -2 Σ_{i<j} J''_ij c_ij"),
+    _step("g3", 44, "the third derivative of S̃", "S̃''' = ⟨U'''⟩ + 3 ⟨U'' U'⟩ + ⟨U'^3⟩ = 0"),
+    _step("second-order", 45, "⟨U'''⟩", "⟨U'''⟩ = -2 Σ_{i<j} J''_ij c_ij"),
     Claim(
         "second-order",
+        46,
         "⟨U'' U'⟩",
         Formula("⟨U'' U'⟩ = Σ_{i<j} J''_ij J'_ij L_i L_j + Σ_i λ''_i λ'_i L_i"),
         _WITH_FREE_FIELDS,
     ),
     Claim(
         "second-order",
+        47,
         "⟨U'^3⟩",
         Formula(
             "⟨U'^3⟩ = 6 Σ_{i<j<k} J'_ij J'_jk J'_ki L_i L_j L_k + Σ_{i<j} J'_ij^3 4 m_i m_j L_i L_j"
@@ -153,31 +164,36 @@ CLAIMS = (
         [*AT_ZERO, agreement("the same with an arbitrary λ', its even part", _even_part)],
         note="The terms odd in λ' are not printed. They vanish, since λ' does.",
     ),
-    _misnumbered(2, _THIRD_Q),
+    _misnumbered(2, 48, _THIRD_Q),
     _step(
         "second-order",
+        49,
         "the third derivative of S",
         "S''' = 4 Σ_{i<j} K_ij^3 m_i m_j L_i L_j + 6 Σ_{i<j<k} K_ij K_jk K_ki L_i L_j L_k",
     ),
     _step(
         "second-order",
+        50,
         "the second derivative of J",
         "J''_ij = -4 m_i m_j K_ij^2 - 2 Σ_{k≠i,k≠j} K_jk K_ki L_k",
     ),
     _step(
         "third-order",
+        51,
         "the fourth derivative of S̃",
         "S̃'''' = ⟨U''''⟩ + 3 ⟨U''^2⟩ + 4 ⟨U''' U'⟩ + 6 ⟨U'^2 U''⟩ + ⟨U'^4⟩ = 0",
     ),
-    _step("third-order", "⟨U''''⟩", "⟨U''''⟩ = -3 Σ_{i<j} J'''_ij K_ij L_i L_j"),
+    _step("third-order", 52, "⟨U''''⟩", "⟨U''''⟩ = -3 Σ_{i<j} J'''_ij K_ij L_i L_j"),
     _step(
         "third-order",
+        53,
         "⟨U''^2⟩",
         "⟨U''^2⟩ = Σ_{i<j} J''_ij^2 L_i L_j + Σ_i λ''_i^2 L_i + [Σ_{i<j} K_ij^2 L_i L_j]^2",
     ),
-    _step("third-order", "⟨U''' U'⟩", "⟨U''' U'⟩ = Σ_{i<j} K_ij J'''_ij L_i L_j"),
+    _step("third-order", 54, "⟨U''' U'⟩", "⟨U''' U'⟩ = Σ_{i<j} K_ij J'''_ij L_i L_j"),
     _step(
         "third-order",
+        55,
         "⟨U'^2 U''⟩",
         "⟨U'^2 U''⟩ = 2 Σ_{i<k} Σ_j K_ij K_jk J''_ki L_i L_j L_k"
         " + 4 Σ_{i<j} K_ij^2 J''_ij m_i m_j L_i L_j + Σ_i Σ_j K_ij^2 λ''_i (-2 m_i) L_i L_j"
@@ -185,12 +201,16 @@ CLAIMS = (
     ),
     Claim(
         "fourth-moment",
+        56,
         "⟨U'^4⟩",
         Formula(_FOURTH_MOMENT),
         AT_ZERO,
-        note="The bracket names the side ik twice and omits jk. The second sum must also run over "
-        "pairs that share no spin. The results drawn from this average are right.",
-        repair=Repair(NOTATION, Formula(_disjoint(_third_side(_FOURTH_MOMENT)))),
+        note="The bracket names the side ik twice and omits jk. The range of the second sum must "
+        "be read as two pairs that share no spin. The results drawn from this average are right.",
+        repair=Repair(
+            Formula(_disjoint(_third_side(_FOURTH_MOMENT))),
+            shown_by="the product before the bracket, which names the three sides",
+        ),
         readings=[
             Reading("With only the range mended", Formula(_disjoint(_FOURTH_MOMENT))),
             Reading("With only the bracket mended", Formula(_third_side(_FOURTH_MOMENT))),
@@ -198,6 +218,7 @@ CLAIMS = (
     ),
     Claim(
         "squared-sum",
+        57,
         "the square of Σ K² L L, expanded",
         Formula(_SQUARED_SUM),
         [
@@ -206,10 +227,13 @@ CLAIMS = (
         ],
         note="The printed range, k ≠ i and l ≠ j, lets k = j and l = i through. Read as shorthand "
         "for two pairs that share no spin, it is right.",
-        repair=Repair(AMBIGUOUS, Formula(_disjoint(_SQUARED_SUM))),
+        repair=Repair(
+            Formula(_disjoint(_SQUARED_SUM)), open_reading=True, inherited_from="fourth-moment"
+        ),
     ),
     _step(
         "third-order",
+        58,
         "Σ K K J'', expanded",
         "12 Σ_{i<j} Σ_k K_ik K_kj J''_ij L_i L_j L_k"
         f" = -48 Σ_{{i<j}} Σ_k K_ij^2 K_ik K_kj m_i m_j L_i L_j L_k - 12 {_RINGS}"
@@ -217,12 +241,14 @@ CLAIMS = (
     ),
     _step(
         "third-order",
+        59,
         "Σ K² J'' m m, expanded",
         "Σ_{i<j} K_ij^2 J''_ij m_i m_j L_i L_j = -4 Σ_{i<j} K_ij^4 m_i^2 m_j^2 L_i L_j"
         " - 2 Σ_{i<j} Σ_k K_ij^2 K_jk K_ki m_i m_j L_i L_j L_k",
     ),
     _step(
         "third-order",
+        60,
         "Σ J''², expanded",
         "3 Σ_{i<j} J''_ij^2 L_i L_j = 48 Σ_{i<j} K_ij^4 m_i^2 m_j^2 L_i L_j"
         f" + 48 Σ_{{i<j}} Σ_k K_ij^2 K_ik K_kj m_i m_j L_i L_j L_k + 6 {_RINGS}"
@@ -230,25 +256,29 @@ CLAIMS = (
     ),
     _step(
         "third-order",
+        61,
         "Σ K² λ'' m, expanded",
         "6 Σ_i Σ_j K_ij^2 λ''_i (-2 m_i) L_i L_j = -24 Σ_i Σ_j K_ij^4 m_i^2 (1 - m_j^2) L_i L_j"
         " - 48 Σ_{i<j} Σ_k K_ik^2 K_kj^2 m_k^2 L_i L_j L_k",
     ),
     _step(
         "third-order",
+        62,
         "Σ λ''², expanded",
         "3 Σ_k λ''_k^2 L_k = 24 Σ_{i<j} Σ_k K_ik^2 K_kj^2 m_k^2 L_i L_j L_k"
         " + 12 Σ_i Σ_j K_ij^4 m_i^2 L_i L_j^2",
     ),
-    _misnumbered(3, _FOURTH_Q),
+    _misnumbered(3, 63, _FOURTH_Q, inherited_from="Q_2"),
     _step(
         "third-order",
+        64,
         "the fourth derivative of S",
         "S'''' = -2 Σ_{i<j} K_ij^4 [1 + 3 m_i^2 + 3 m_j^2 + 9 m_i^2 m_j^2] L_i L_j"
         f" - 12 Σ_{{i<j}} Σ_k K_ik^2 K_kj^2 L_k^2 L_i L_j - 24 {SQUARES}",
     ),
     _step(
         "third-order",
+        65,
         "the third derivative of J",
         "J'''_ij = 2 K_ij^3 [1 + 3 m_i^2 + 3 m_j^2 + 9 m_i^2 m_j^2]"
         " + 6 Σ_{k≠i,k≠j} K_ij (K_jk^2 L_j + K_ki^2 L_i) L_k"

@@ -75,6 +75,7 @@ def _one_pair(source: Source) -> list[Scope]:
 CLAIMS = (
     Claim(
         "eqG2",
+        4,
         "the two forms of the entropy, with λ_i = h_i + Σ_j J_ij m_j",
         Formula(
             "S = ln(Tr exp(Σ_{i<j} J_ij σ_i σ_j + Σ_i h_i σ_i))"
@@ -83,21 +84,24 @@ CLAIMS = (
         ),
         [agreement("exact solver, on 4 spins", _at_finite_correlations)],
     ),
-    Claim("free-fields", "the fields at β = 0", Formula("λ_i = artanh(m_i)"), AT_ZERO),
+    Claim("free-fields", 5, "the fields at β = 0", Formula("λ_i = artanh(m_i)"), AT_ZERO),
     Claim(
         "realG",
+        8,
         "the entropy from the modified entropy",
         Formula("S = S̃ - Σ_{i<j} c_ij {∫J}_ij"),
         AT_BETA,
     ),
     Claim(
         "gconst",
+        9,
         "the modified entropy does not depend on β",
         Formula("S̃' = -Σ_{i<j} c_ij J_ij + Σ_{i<j} c_ij J_ij = 0"),
         AT_BETA,
     ),
     Claim(
         "anyorder",
+        10,
         "fact A, at k = 3 and 4 with the two Q of appendix A",
         Formula("∂ᵏS̃ = -Σ_{i<j} c_ij ∂ᵏ⁻¹J_ij + Qₖ"),
         on_series(_each_order),
@@ -105,24 +109,28 @@ CLAIMS = (
     ),
     Claim(
         "o1",
+        11,
         "fact C, the first derivative of J",
         Formula("J'_ij = c_ij / ((1 - m_i^2)(1 - m_j^2))"),
         AT_ZERO,
     ),
     Claim(
         "conjugate",
+        12,
         "J as a derivative of the entropy",
         Formula("{∂S/∂c_ij} = -β J_ij"),
         on_series(_conjugate),
     ),
     Claim(
         "conjugate",
+        13,
         "the same, differentiated k = 3 and 4 times",
         Formula("{∂ᵏ ∂S/∂c_ij} = -k ∂ᵏ⁻¹J_ij"),
         on_series(_one_pair),
     ),
     Claim(
         "conjugate",
+        14,
         "the same, in terms of the modified entropy",
         Formula("{∂ᵏ ∂S̃/∂c_ij} - {∂(Σ c ∂ᵏ⁻¹J)/∂c_ij} = -k ∂ᵏ⁻¹J_ij"),
         on_series(_one_pair),
@@ -130,6 +138,7 @@ CLAIMS = (
     ),
     Claim(
         "recursion",
+        15,
         "the derivatives of J from Q, at k = 3 and 4",
         Formula("∂ᵏ⁻¹J_ij = 1/k {∂Qₖ/∂c_ij}"),
         on_series(_one_pair),

@@ -102,6 +102,7 @@ _ZERO = {size: generic(size, magnetized=False) for size in (2, 3, 5)}
 TWO_SPINS = (
     Claim(
         "2spi",
+        26,
         "the first four two-spin diagrams",
         Formula(
             "J2spin_ij = K_ij - 2 m_i m_j K_ij^2 + 1/3 K_ij^3 (1 + 3 m_i^2)(1 + 3 m_j^2)"
@@ -114,6 +115,7 @@ TWO_SPINS = (
     ),
     Claim(
         "2spi",
+        26,
         "the general term, for k = 2 to 7",
         Formula(
             "{term in K^(k-1)}_ij = (-1)^k 1/(k - 1) K_ij^(k - 1)"
@@ -123,18 +125,22 @@ TWO_SPINS = (
     ),
     Claim(
         "2spi",
+        26,
         "the two-spin sum in closed form",
         _TWO_SPINS,
         [_exact("J2spin", generic(2)), _class("J2spin", _PAIRS, generic(4))],
     ),
     Claim(
         "2spi",
+        26,
         "the two-spin sum at m = 0",
         Formula("J2spin_ij = artanh(c_ij)"),
         [_exact("J2spin", _ZERO[2]), _class("J2spin", Table("zero-full", 9, 2), _ZERO[3])],
+        in_text=True,
     ),
     Claim(
         "duplip",
+        27,
         "two-spin and loop diagrams together",
         _TWO_SPINS_AND_LOOPS,
         [
@@ -149,12 +155,14 @@ TWO_SPINS = (
 THREE_SPINS = (
     Claim(
         "three-spin",
+        31,
         "the couplings of three spins at m = 0",
         _THREE_SPINS,
         [_exact("J3spin", _ZERO[3]), _class("J3spin", Table("zero-full", 9, 3), _ZERO[3])],
     ),
     Claim(
         "all",
+        32,
         "two-spin, loop and three-spin diagrams together",
         _ALL,
         [
@@ -168,6 +176,7 @@ THREE_SPINS = (
 DOUBLE_COUNTING = (
     Claim(
         "double-counting",
+        74,
         "the loop sum of two spins is the last term of duplip",
         Formula("Jloop_ij = β K_ij/(1 - β^2 K_ij^2 L_i L_j)"),
         [
@@ -179,5 +188,6 @@ DOUBLE_COUNTING = (
                 order=8,
             ),
         ],
+        in_text=True,
     ),
 )
