@@ -1,25 +1,29 @@
-"""Run independent tasks through joblib: here, in worker processes, or on a Dask cluster."""
+"""Run independent tasks through joblib: here, in threads, in processes, or on a Dask cluster."""
 
-import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence, Sized
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, closing
-from functools import partial
+from dataclasses import dataclass
+from itertools import islice
 from typing import Any, Self
 
-from coeffit.errors import CheckFailed
+from coeffit.errors import CheckFailed, whole_number
 from coeffit.runtime.checkpoint import Checkpoint
-from coeffit.runtime.cores import job_count
 from coeffit.runtime.progress import progress
 from coeffit.runtime.reading import PathLike
+
+Task = Sequence[Any]
+LOOK_AHEAD = 256  # tasks that are read, or results that are held, before their turn
 
 
 class Batch:
     """Where work runs, and where its finished pieces are kept.
 
-    A task is a function's arguments, and both tasks and results are plain JSON values, which cross
-    between processes and into checkpoints unchanged. A result must depend on its task alone. A
-    checkpoint knows a function by its name, so rename a function whose results change.
+    A task is a function's arguments. Tasks and results are JSON values, with ``bytes`` allowed
+    anywhere. An argument may also be any object that cloudpickle can send, if its attribute
+    ``checkpoint_key`` is a JSON value that identifies it. A result must depend on its task alone.
+    A checkpoint knows a function by its name, so rename a function whose results change.
     """
 
     def __init__(
@@ -28,7 +32,7 @@ class Batch:
         checkpoint: PathLike | None = None,
         scheduler: str | None = None,
     ) -> None:
-        self._jobs = job_count(jobs)
+        self._jobs = None if jobs is None else whole_number(jobs, "--jobs", 1)
         self._checkpoint = None if checkpoint is None else Checkpoint(checkpoint)
         self._scheduler = scheduler
         self._cluster: Any = None
@@ -44,74 +48,114 @@ class Batch:
     def __exit__(self, *error: Any) -> None:
         self._resources.__exit__(*error)
 
+    def kept(self, kind: str, task: Task) -> Any:
+        """Return the checkpoint's result for a task of the function named ``kind``, or None."""
+        store = self._checkpoint
+        return store.load(store.key(kind, task)) if store else None
+
+    def has_kept(self, kind: str) -> bool:
+        """Tell whether the checkpoint holds any result of the function named ``kind``."""
+        return self._checkpoint is not None and self._checkpoint.holds_kind(kind)
+
     def map(
         self,
         function: Callable[..., Any],
-        tasks: Sequence[Sequence[Any]],
+        tasks: Iterable[Task],
         label: str,
         *,
+        total: int | None = None,
         light: bool = False,
-    ) -> Iterator[Any]:
+        threads: bool = False,
+    ) -> Generator[Any, None, None]:
         """Yield ``function(*task)`` for each task, in order.
 
-        ``light`` work takes less time than starting local workers, so it is done in this process.
+        ``tasks`` may be lazy, and ``total`` then tells the progress bar their number. ``light``
+        work takes less time than starting local workers, so it is done in this process. With
+        ``threads``, the function is safe in threads and spends its time in compiled code.
         """
-        return self.run([(function, task) for task in tasks], label, light=light)
+        total = len(tasks) if isinstance(tasks, Sized) else total
+        calls = ((function, task) for task in tasks)
+        return self.run(calls, label, total=total, light=light, threads=threads)
 
     def run(
         self,
-        calls: Sequence[tuple[Callable[..., Any], Sequence[Any]]],
+        calls: Iterable[tuple[Callable[..., Any], Task]],
         label: str,
         *,
+        total: int | None = None,
         light: bool = False,
+        threads: bool = False,
     ) -> Generator[Any, None, None]:
         """Like ``map``, with a function for each task."""
-        store = self._checkpoint
-        keys = [store.key(function.__name__, task) for function, task in calls] if store else []
-        kept = [store.load(key) for key in keys] if store else [None] * len(calls)
-        ready = {n: result for n, result in enumerate(kept) if result is not None}
-        del kept
-        pending = [_Call(n, *call) for n, call in enumerate(calls) if n not in ready]
-        with progress(label, len(calls)) as advance, closing(self._finish(pending, light)) as done:
-            advance(len(ready))
-            for wanted in range(len(calls)):
-                while wanted not in ready:
-                    number, ready[number] = next(done)
-                    if store:
-                        store.save(keys[number], ready[number])
-                    advance(1)
-                yield ready.pop(wanted)
-            next(done, None)  # joblib keeps its workers only if it sees the end of the results
+        total = len(calls) if isinstance(calls, Sized) else total
+        here = self._cluster is None and (light or self._jobs == 1)
+        reach = 1 if here else LOOK_AHEAD + (self._cluster.at_once if self._cluster else 0)
+        store, unread = self._checkpoint, enumerate(calls)
+        window: deque[tuple[_Call, bool]] = deque()
+        unsent: deque[_Call] = deque()
+        keys: dict[int, str] = {}
+        ready: dict[int, Any] = {}
+        finishing = self._finish(unsent, here, threads)
+        with progress(label, total) as advance, closing(finishing):
 
-    def _finish(self, calls: list["_Call"], light: bool) -> Any:
-        """Yield ``(number, result)`` as the calls finish."""
-        if not calls or (self._cluster is None and (light or self._jobs == 1 or len(calls) == 1)):
-            yield from (call() for call in calls)
-            return
-        import joblib
+            def receive(number: int, result: Any) -> None:
+                ready[number] = result
+                if store:
+                    store.save(keys[number], result)
+                advance(1)
 
-        from coeffit.runtime.workers import directly, local_workers
+            while True:
+                for number, (function, task) in islice(unread, reach - len(window)):
+                    call = _Call(number, function, task)
+                    keys[number] = store.key(function.__name__, task) if store else ""
+                    window.append((call, store is not None and store.holds(keys[number])))
+                    if not window[-1][1]:
+                        unsent.append(call)
+                if not window:
+                    return
+                call, is_kept = window.popleft()
+                if store and is_kept:
+                    if (result := store.load(keys[call.number])) is None:
+                        unsent.appendleft(call)
+                    else:
+                        ready[call.number] = result
+                        advance(1)
+                while call.number not in ready:
+                    if finished := next(finishing):
+                        receive(*finished)
+                if not window and not here:
+                    next(finishing)  # joblib keeps its workers only if it sees its results end
+                del keys[call.number]
+                yield ready.pop(call.number)
 
-        with ExitStack() as running, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="joblib")  # on work that an error cancels
-            if self._cluster is None:
-                backend, runner = running.enter_context(local_workers(self._jobs))
+    def _finish(
+        self, unsent: deque["_Call"], here: bool, threads: bool
+    ) -> Generator[tuple[int, Any] | None, None, None]:
+        """Yield ``(number, result)`` as calls finish, and None whenever none is running.
+
+        joblib runs ahead of a slow reader without limit. So it is fed from a queue that grows only
+        as results are read, and is started again if that queue ran dry.
+        """
+        while True:
+            if not unsent:
+                pass
+            elif here or (len(unsent) == 1 and self._cluster is None):
+                yield unsent.popleft()()
             else:
-                backend, runner = joblib.parallel_config(self._cluster(), n_jobs=-1), directly
-            with backend:
-                parallel = joblib.Parallel(
-                    batch_size=1, pre_dispatch="all", return_as="generator_unordered"
-                )
-            try:
-                yield from parallel((partial(runner, call), (), {}) for call in calls)
-            except BrokenExecutor:
-                resume = "to resume" if self._checkpoint else "(--checkpoint DIR keeps its work)"
-                raise CheckFailed(
-                    "a worker died, perhaps for lack of memory, or the cluster was lost; "
-                    f"run the command again {resume}"
-                ) from None
+                from coeffit.runtime.backends import spread
+
+                try:
+                    yield from spread(unsent, self._jobs, threads, self._cluster)
+                except BrokenExecutor:
+                    how = "to resume" if self._checkpoint else "(--checkpoint DIR keeps its work)"
+                    raise CheckFailed(
+                        "a worker died, perhaps for lack of memory, or the cluster was lost; "
+                        f"run the command again {how}"
+                    ) from None
+            yield None
 
 
+@dataclass(eq=False, repr=False)
 class _Call:
     """A task wrapped in a callable.
 
@@ -119,8 +163,9 @@ class _Call:
     it dies. What a callable holds stays with the scheduler, which can then repeat the task.
     """
 
-    def __init__(self, number: int, function: Callable[..., Any], task: Sequence[Any]) -> None:
-        self.number, self.function, self.task = number, function, task
+    number: int
+    function: Callable[..., Any]
+    task: Task
 
     def __call__(self) -> tuple[int, Any]:
         return self.number, self.function(*self.task)

@@ -5,6 +5,7 @@ Each is written under a private name and then renamed, so runs can share a folde
 """
 
 import hashlib
+import io
 import json
 import sys
 from collections.abc import Sequence
@@ -15,7 +16,8 @@ from coeffit.errors import Refused
 from coeffit.runtime.reading import PathLike
 from coeffit.runtime.writing import check_writable, write_file
 
-FORMAT = 1
+_JSON_FORMAT, _BINARY_FORMAT = 1, 2
+_BYTES = "$bytes"
 MAX_PIECE_BYTES = 1 << 26
 _MAX_HEADER_BYTES = 1024
 
@@ -36,13 +38,30 @@ class Checkpoint:
     @staticmethod
     def key(kind: str, task: Sequence[Any]) -> str:
         """Name the piece that holds the result of one task."""
-        text = json.dumps([FORMAT, kind, *task], separators=(",", ":"))
+        text = json.dumps([_JSON_FORMAT, kind, *task], separators=(",", ":"), default=_identity)
         return f"{kind}-{hashlib.sha256(text.encode()).hexdigest()[:40]}"
+
+    def holds(self, key: str) -> bool:
+        """Tell whether a piece is there, without reading it."""
+        return self._path(key).is_file()
+
+    def holds_kind(self, kind: str) -> bool:
+        """Tell whether any piece of this kind is there."""
+        return any(self._folder.glob(self._path(f"{kind}-*").name))
 
     def save(self, key: str, result: Any) -> None:
         """Keep a result."""
-        body = json.dumps(result, separators=(",", ":")).encode() + b"\n"
-        write_file(self._path(key), _header(key, body) + body)
+        attached: list[bytes] = []
+
+        def attach(value: bytes) -> dict[str, int]:
+            attached.append(value)
+            return {_BYTES: memoryview(value).nbytes}
+
+        line = json.dumps(result, separators=(",", ":"), default=attach).encode()
+        body = b"".join([line, b"\n", *attached])
+        if len(body) <= MAX_PIECE_BYTES:
+            version = _BINARY_FORMAT if attached else _JSON_FORMAT
+            write_file(self._path(key), _header(version, key, _digest(body)) + body)
 
     def load(self, key: str) -> Any:
         """Return a kept result, or None if the piece is absent or damaged."""
@@ -53,9 +72,12 @@ class Checkpoint:
             with path.open("rb") as file:
                 header = file.readline(_MAX_HEADER_BYTES)
                 body = file.read(min(path.stat().st_size, MAX_PIECE_BYTES))
-            if header == _header(key, body):
+            digest = _digest(body)
+            if header == _header(_JSON_FORMAT, key, digest):
                 return json.loads(body)
-        except (OSError, ValueError, RecursionError):
+            if header == _header(_BINARY_FORMAT, key, digest):
+                return _with_bytes(io.BytesIO(body))
+        except (OSError, ValueError, TypeError, OverflowError, RecursionError):
             pass
         print(f"coeffit: warning: {path} is damaged and will be recomputed", file=sys.stderr)
         return None
@@ -64,6 +86,23 @@ class Checkpoint:
         return self._folder / f"{key}.jsonl"
 
 
-def _header(key: str, body: bytes) -> bytes:
-    fields = {"format": FORMAT, "piece": key, "sha256": hashlib.sha256(body).hexdigest()}
-    return json.dumps(fields).encode() + b"\n"
+def _identity(argument: Any) -> Any:
+    """Return what stands for an argument that is not JSON in a piece's name."""
+    if isinstance(argument, bytes):
+        return {_BYTES: _digest(argument)}
+    return argument.checkpoint_key
+
+
+def _with_bytes(body: io.BytesIO) -> Any:
+    def attached(fields: dict[str, Any]) -> Any:
+        return body.read(fields[_BYTES]) if fields.keys() == {_BYTES} else fields
+
+    return json.loads(body.readline(), object_hook=attached)
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _header(version: int, key: str, digest: str) -> bytes:
+    return json.dumps({"format": version, "piece": key, "sha256": digest}).encode() + b"\n"

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
 from typing import Any
 
 from coeffit.errors import Refused
@@ -33,7 +34,7 @@ def connected(address: str) -> Iterator[Any]:
         client = _connect(Client, address)
         stack.callback(client.close)
         _check_workers(client, address)
-        yield lambda: _backend(client)
+        yield SimpleNamespace(backend=lambda: _backend(client), at_once=128)
 
 
 def _connect(client_type: Any, address: str) -> Any:

@@ -10,13 +10,17 @@ Result = TypeVar("Result")
 
 
 def job_count(jobs: int | None) -> int:
-    """Return the number of workers for ``--jobs``: all cores by default, at most all or two."""
+    """Return the number of workers for ``--jobs``, which is at most all cores or two.
+
+    The default is the ``n_jobs`` of the caller's ``joblib.parallel_config``, or else all cores.
+    """
     if jobs is not None and whole_number(jobs, "--jobs", 1) == 1:
         return 1
     import joblib
 
     cores: int = joblib.cpu_count()
-    return cores if jobs is None else min(int(jobs), max(cores, 2))
+    wanted: int = jobs or joblib.parallel.get_active_backend()[1] or cores
+    return min(int(wanted), max(cores, 2)) if wanted > 0 else max(cores + 1 + wanted, 1)
 
 
 def in_threads(

@@ -1,0 +1,104 @@
+"""Choose one of joblib's back ends, and run calls on it.
+
+Compiled code runs in threads, and the rest in loky's processes, unless the caller's
+``joblib.parallel_config`` names another back end.
+"""
+
+import multiprocessing
+import operator
+import os
+import signal
+import threading
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, nullcontext
+from functools import partial
+from typing import Any
+
+import joblib
+from joblib.parallel import LokyBackend, get_active_backend
+
+from coeffit.runtime.cores import job_count
+
+_WATCH_SECONDS = 0.2
+_ENDINGS = (signal.SIGINT, signal.SIGTERM)
+
+
+def spread(calls: deque[Any], jobs: int | None, threads: bool, cluster: Any) -> Iterator[Any]:
+    """Take calls from a queue until it is empty, and yield their results as they finish."""
+    if cluster is not None:
+        yield from _stream(calls, cluster.backend(), -1, pre_dispatch=cluster.at_once)
+        return
+    backend, _ = get_active_backend(prefer="threads" if threads else None)
+    jobs = job_count(jobs) if jobs else get_active_backend()[1] or -1
+    shares_memory = getattr(backend, "supports_sharedmem", False)
+    in_a_pool = multiprocessing.parent_process() is not None
+    if isinstance(backend, LokyBackend) and in_a_pool:
+        jobs = 1  # a pool's process may not have children, or would wait for them at its exit
+    if jobs == 1 or backend.effective_n_jobs(jobs) == 1:
+        while calls:
+            yield calls.popleft()()
+    elif (shares_memory and not threads) or not backend.supports_return_generator:
+        # mpmath's precision is global, so neither two such calls nor their reader may overlap.
+        run = partial(_in_turn, threading.Lock()) if shares_memory else operator.call
+        group = [calls.popleft() for _ in range(min(len(calls), 8 * job_count(None)))]
+        yield from joblib.Parallel(jobs, backend)(joblib.delayed(run)(call) for call in group)
+    elif isinstance(backend, LokyBackend) and "initializer" not in backend.backend_kwargs:
+        yield from _stream(calls, backend, jobs, initializer=_follow, initargs=(os.getpid(),))
+    else:
+        yield from _stream(calls, backend, jobs)
+
+
+def _stream(calls: deque[Any], backend: Any, jobs: int, **options: Any) -> Iterator[Any]:
+    def taken() -> Iterator[Any]:
+        while calls:
+            yield calls.popleft(), (), {}
+
+    options = {"pre_dispatch": "4 * n_jobs", "batch_size": 1, "max_nbytes": None} | options
+    parallel = joblib.Parallel(jobs, backend, "generator_unordered", **options)
+    with warnings.catch_warnings(), ExitStack() as stack:
+        warnings.filterwarnings("ignore", module="joblib")  # on work that an error cancels
+        with _signals_held() if "initializer" in options else nullcontext():
+            results = stack.enter_context(closing(parallel(taken())))
+        yield from results
+
+
+def _in_turn(lock: threading.Lock, call: Callable[[], Any]) -> Any:
+    with lock:
+        return call()
+
+
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """A worker started in this block leaves Ctrl-C and SIGTERM to its parent.
+
+    A terminal or Slurm signals every process, and each worker would print a traceback.
+    """
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    from joblib.externals.loky.backend import resource_tracker as lokys_tracker
+
+    resource_tracker.ensure_running()  # starting either tracker releases the signals
+    lokys_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, _ENDINGS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _follow(parent: int) -> None:
+    """End this worker when its parent does. After a SIGKILL, loky's would stay for minutes."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
