@@ -11,7 +11,7 @@ fit_with() {
 }
 
 echo "Fitting the entropy to c^7 in J with the plain engine (networkx, mpmath and joblib):"
-fit_with plain
+fit_with plain | sed 's/, written to .*//' # the file is temporary
 echo
 echo "Fitting it again with the tuned engine."
 fit_with tuned >/dev/null

@@ -1,0 +1,83 @@
+"""The steps of the proof of the compiled form in docs/method.md, each by another route."""
+
+from itertools import combinations, product
+from math import factorial, prod
+
+import numpy as np
+import pytest
+from numpy.polynomial.hermite_e import HermiteE
+
+import coeffit
+from coeffit.expansion.loops import loop_coefficient
+from coeffit.recursion.plain import plain_coefficients
+
+M = np.array([0.3, -0.45, 0.2])
+C = np.array([[0, 0.06, -0.09], [0.06, 0, 0.04], [-0.09, 0.04, 0]])
+PAIRS = list(combinations(range(3), 2))
+SPINS = np.array(list(product((1, -1), repeat=3)))
+P0 = ((1 + M * SPINS) / 2).prod(axis=1)
+Y = (SPINS - M) / np.sqrt(1 - M**2)
+QUADRATIC = np.column_stack([np.ones(8), Y, *(Y[:, i] * Y[:, j] for i, j in PAIRS)])
+
+
+def normalized(m, c):
+    return c / np.sqrt(np.outer(1 - m**2, 1 - m**2))
+
+
+def phi(m, c):
+    free = -sum(p @ np.log(p) for p in ((1 + m) / 2, (1 - m) / 2))
+    loops = np.linalg.slogdet(np.eye(3) + normalized(m, c))[1] / 2
+    return float(coeffit.solve(m, c, digits=20).entropy) - free - loops
+
+
+def slope(function, step=1e-5):
+    return (function(step) - function(-step)) / (2 * step)
+
+
+def log_mehler(r):
+    one = np.eye(3)
+    form = ((Y @ (one - np.linalg.inv(one + r))) * Y).sum(axis=1)
+    return (form - np.linalg.slogdet(one + r)[1]) / 2
+
+
+def test_the_gaussian_ratio_is_a_sum_of_hermite_polynomials():
+    r, total = normalized(M, C), 0
+    hermite = [HermiteE.basis(d)(Y) for d in range(25)]
+    for g in product(range(13), repeat=3):
+        degrees = (g[0] + g[1], g[0] + g[2], g[1] + g[2])
+        monomial = prod(r[pair] ** k / factorial(k) for pair, k in zip(PAIRS, g, strict=True))
+        total += monomial * prod(hermite[d][:, i] for i, d in enumerate(degrees))
+    assert np.log(total) == pytest.approx(log_mehler(r), abs=1e-8)
+
+
+def test_what_the_loops_leave_consists_of_derivatives_of_phi():
+    model, r, root = coeffit.solve(M, C, digits=20), normalized(M, C), np.sqrt(1 - M**2)
+    h, J = np.array(model.fields, float), np.array(model.couplings, float)
+    weights = np.exp(SPINS @ h + (SPINS @ J * SPINS).sum(axis=1) / 2)
+    data = weights / weights.sum()
+    assert data @ log_mehler(r) == pytest.approx(-np.linalg.slogdet(np.eye(3) + r)[1] / 2)
+
+    D = np.log(data / P0) - log_mehler(r)
+    assert -data @ D == pytest.approx(phi(M, C))
+
+    def by_m(i):
+        return -root[i] * slope(lambda x: phi(M + x * np.eye(3)[i], C))
+
+    def by_r(i, j):
+        line = np.outer(np.eye(3)[i], np.eye(3)[j]) * root[i] * root[j]
+        return -slope(lambda x: phi(M, C + x * (line + line.T)))
+
+    constant = slope(lambda x: phi(M, (1 + x) * C)) - phi(M, C)
+    parts = [constant, *map(by_m, range(3)), *(by_r(*pair) for pair in PAIRS)]
+    assert QUADRATIC @ parts == pytest.approx(D, abs=1e-8)
+
+
+def test_weights_are_integers_and_powers_are_bounded():
+    graphs = {d.edges for d in coeffit.list_diagrams(5, magnetization="general", basis="full")}
+    for edges in graphs:
+        bare = coeffit.Diagram(edges)
+        degrees = [sum(k for *ends, k in edges if i in ends) for i in range(bare.vertices)]
+        for powers, value in plain_coefficients(edges, general=True).items():
+            assert all(p in range(d % 2, d - 1, 2) for p, d in zip(powers, degrees, strict=True))
+            irreducible = value - (0 if any(powers) else loop_coefficient(bare))
+            assert (irreducible * prod(factorial(k) for *_, k in edges)).denominator == 1
