@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coeffit.diagrams.canonical import Bytes, canonical_forms
+from coeffit.diagrams.canonical import Bytes, as_strings, canonical_forms, upper_triangles
 
 Graph = list[int]
 """The neighbours of each vertex, as a bit mask."""
@@ -49,7 +49,7 @@ def _connected_graphs(most_lines: int) -> Iterator[tuple[int, Graph]]:
                 children.setdefault(vertices, []).append(grown[keep])
         level = {}
         for size in sorted(children):
-            named = canonical_forms(np.concatenate(children[size]))[0]
+            named = canonical_forms(np.concatenate(children[size]), compiled=lines > 7)[0]
             level[size] = graphs = named[distinct(named)]
             masks = graphs[_leaves(graphs) == 0] @ (1 << np.arange(size))
             yield from ((lines, graph) for graph in masks.tolist())
@@ -57,8 +57,7 @@ def _connected_graphs(most_lines: int) -> Iterator[tuple[int, Graph]]:
 
 def distinct(matrices: Bytes) -> np.ndarray:
     """Return the place of one of each kind of matrix, in the order of their bytes."""
-    width = matrices.shape[1] ** 2
-    return np.unique(matrices.reshape(-1, width).view(f"V{width}")[:, 0], return_index=True)[1]
+    return np.unique(as_strings(upper_triangles(matrices)), return_index=True)[1]
 
 
 def _leaves(graphs: Bytes) -> np.ndarray:

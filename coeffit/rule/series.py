@@ -1,65 +1,72 @@
-"""The Potts table: every simple graph goes to a worker, which returns its non-zero groupings."""
+"""The Potts table: each simple graph goes to a worker, which returns its non-zero groupings."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from fractions import Fraction
 from itertools import groupby
 
 import numpy as np
 
-from coeffit.diagrams.canonical import canonical_forms
-from coeffit.diagrams.diagram import TIE, Diagram, diagrams_from, pack_diagrams, unpack_diagrams
+from coeffit.diagrams.canonical import canonical_forms, upper_triangles
+from coeffit.diagrams.diagram import TIE, Diagram
 from coeffit.errors import Refused
 from coeffit.expansion import Expansion
+from coeffit.expansion.blocks import Block, Packed
+from coeffit.expansion.terms import Terms
 from coeffit.rule.graphs import Graph, distinct, simple_graphs
 from coeffit.runtime.batch import Batch
 from coeffit.runtime.budget import check_cost
 
 MAX_ORDER = 15  # so that the ties of a grouping fit one machine word
-_GRAPHS_PER_TASK = 8
-_SECONDS_WORTH_WORKERS = 2
 
 
 def potts_series(order: int, batch: Batch, force: bool) -> Expansion:
     """Return the expansion for any number of states, to ``c^order``."""
-    size = 48_000 * 10.0 ** (order - 10)
-    check_cost(f"deriving order {order}", 3e-5 * size, 3e8 + 700 * size, force)
+    terms = 48_000 * 10.0 ** (order - 10)
+    check_cost(f"deriving order {order}", 3e-5 * terms, 3e8 + 300 * terms, force)
     if order > MAX_ORDER:
         raise Refused(f"the Potts rule stops at order {MAX_ORDER}, with or without --force")
-    terms = {
-        Diagram([(0, 1, k)]): Fraction((-1) ** (k + 1), k * (k - 1)) for k in range(3, order + 2)
-    }
-    tasks = []
-    for _, group in groupby(simple_graphs(order + 1), lambda pair: pair[0]):
-        graphs = [graph for _, graph in group if len(graph) >= 4]
-        tasks += [
-            (graphs[n : n + _GRAPHS_PER_TASK],) for n in range(0, len(graphs), _GRAPHS_PER_TASK)
-        ]
+    parts: dict[tuple[int, int], list[Block]] = defaultdict(list)
+    for k in range(3, order + 2):
+        bundle = Diagram([(0, 1, k)]), Fraction((-1) ** (k + 1), k * (k - 1))
+        parts[k, 2].append(Block.of([bundle]))
     with batch:
-        light = 3e-5 * size < _SECONDS_WORTH_WORKERS
-        for packed, values in batch.map(tie_sums, tasks, "graphs", light=light):
-            terms.update(zip(unpack_diagrams(packed), map(Fraction, values), strict=True))
-    return Expansion("general", "irreducible", order, terms, "derive", model="potts")
+        results = batch.map(tie_sums, list(_tasks(order + 1)), "graphs", threads=True)
+        for block in filter(len, map(Block.unpack, results)):
+            parts[block.lines, block.vertices].append(block)
+    joined = (Block.joined(parts.pop(size)) for size in sorted(parts))
+    table = Terms(block[np.argsort(block.sort_keys())] for block in joined)
+    return Expansion("general", "irreducible", order, table, "derive", model="potts")
 
 
-def tie_sums(graphs: list[Graph]) -> tuple[str, list[int]]:
-    """Return the diagrams with a non-zero coefficient on these graphs, and the coefficients."""
+def _tasks(most_lines: int) -> Iterator[tuple[list[Graph]]]:
+    """Share out the graphs. The fewer lines they have for their copies, the more groupings."""
+    graphs = sorted((lines, len(graph), graph) for lines, graph in simple_graphs(most_lines))
+    for (lines, copies), group in groupby(graphs, lambda entry: entry[:2]):
+        alike, count = [graph for _, _, graph in group if copies >= 4], 4 ** (lines - copies)
+        yield from ((alike[start : start + count],) for start in range(0, len(alike), count))
+
+
+def tie_sums(graphs: list[Graph]) -> Packed:
+    """Return the non-zero terms on some simple graphs of one size."""
+    return Block.joined(list(map(_terms_on, graphs))).pack()
+
+
+def _terms_on(graph: Graph) -> Block:
     from coeffit.rule import kernel
 
-    diagrams, values = [], []
-    for graph in graphs:
-        size, neighbours = len(graph), np.array(graph, np.int64)
-        # Removing two copies leaves at most size - 2 components.
-        sides = np.empty((size**2 << (size - 4), 2), np.int64)
-        sides = sides[: kernel.separations(neighbours, sides)]
-        spins = np.empty(
-            (kernel.groupings(neighbours, sides, np.empty((0, size), np.uint8)), size), np.uint8
-        )
-        kernel.groupings(neighbours, sides, spins)
-        tied = (spins[:, :, None] == spins[:, None, :]) & ~np.eye(size, dtype=bool)
-        lines = (neighbours[:, None] >> np.arange(size) & 1).astype(np.uint8)
-        matrices = canonical_forms(tied * np.uint8(TIE) + lines)[0]
-        chosen = distinct(matrices)
-        sums = np.empty(len(chosen), np.int64)
-        kernel.alternating_sums(sides, spins[chosen], sums)
-        diagrams += diagrams_from(matrices[chosen[sums != 0]])
-        values += sums[sums != 0].tolist()
-    return pack_diagrams(diagrams), values
+    size, neighbours = len(graph), np.array(graph, np.int64)
+    sides = np.empty((size**2 << (size - 4), 2), np.int64)  # at most size - 2 parts come apart
+    sides = sides[: kernel.separations(neighbours, sides)]
+    count = kernel.groupings(neighbours, sides, np.empty((0, size), np.uint8))
+    spins = np.empty((count, size), np.uint8)
+    kernel.groupings(neighbours, sides, spins)
+    tied = (spins[:, :, None] == spins[:, None, :]) & ~np.eye(size, dtype=bool)
+    lines = (neighbours[:, None] >> np.arange(size) & 1).astype(np.uint8)
+    matrices, powers, symmetries = canonical_forms(tied * np.uint8(TIE) + lines, compiled=True)
+    rows = distinct(matrices)
+    sums = np.empty(len(rows), np.int64)
+    kernel.alternating_sums(sides, spins[rows], sums)
+    rows, sums = rows[sums != 0], sums[sums != 0]
+    triangles = upper_triangles(matrices[rows])
+    return Block(triangles, powers[rows], symmetries[rows], sums, np.ones_like(sums))
