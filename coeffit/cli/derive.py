@@ -20,4 +20,5 @@ def run(arguments: argparse.Namespace) -> None:
     options = shared_options(arguments)
     from coeffit.derivation import derive
 
-    deliver(derive(**options), arguments.output)
+    batch = {name: getattr(arguments, name) for name in ("jobs", "checkpoint", "scheduler")}
+    deliver(derive(**options), arguments.output, **batch)

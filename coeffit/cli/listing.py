@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from coeffit.diagrams import Diagram
@@ -26,12 +26,12 @@ def monomial(diagram: Diagram, model: str | None) -> str:
     return diagram.monomial.replace("r", "rho") if model == "potts" else diagram.monomial
 
 
-def deliver(expansion: Expansion, output: str | None) -> None:
+def deliver(expansion: Expansion, output: str | None, **batch: Any) -> None:
     """Save an expansion if asked, then print it. A long table that was saved is not printed."""
     from coeffit.expansion import save
 
     if output is not None:
-        save(expansion, output)
+        save(expansion, output, **batch)
     if output is None or len(expansion.terms) <= _TERMS_SHOWN_BESIDE_A_FILE:
         terms = expansion.terms.items()
         rows = ((d.lines - 1, d.name, monomial(d, expansion.model), x) for d, x in terms)

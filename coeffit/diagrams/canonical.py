@@ -1,4 +1,4 @@
-"""Stacks of multigraphs as arrays: their canonical forms, and their text form for a worker."""
+"""Stacks of multigraphs as arrays: their canonical forms, and their upper triangles."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -45,13 +45,6 @@ def vertex_pairs(vertices: int) -> tuple[tuple[int, int], ...]:
     return tuple((i, j) for i in range(vertices) for j in range(i + 1, vertices))
 
 
-def triangles(matrices: Bytes) -> list[bytes]:
-    """Return each matrix's upper triangle, row by row."""
-    i, j = np.triu_indices(matrices.shape[1], 1)
-    flat, width = matrices[:, i, j].tobytes(), len(i)
-    return [flat[n * width : (n + 1) * width] for n in range(len(matrices))]
-
-
 def upper_triangles(matrices: Bytes) -> Bytes:
     """Return each matrix's upper triangle, row by row."""
     count, size, _ = matrices.shape
@@ -80,13 +73,3 @@ def _places(vertices: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
 def as_strings(rows: Bytes) -> NDArray[np.bytes_]:
     """View each row as one string, which NumPy can sort and compare."""
     return np.ascontiguousarray(rows).view(f"S{rows.shape[1]}")[:, 0]
-
-
-def pack(codes: list[bytes]) -> str:
-    """Write upper triangles as one string, each in hexadecimal and ended by a space."""
-    return "".join([code.hex() + " " for code in codes])
-
-
-def unpack(text: str) -> list[bytes]:
-    """Undo ``pack``."""
-    return [bytes.fromhex(word) for word in text.split(" ")[:-1]]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coeffit.diagrams.canonical import Bytes
-from coeffit.diagrams.diagram import MAX_LINES, Diagram, diagrams_from
+from coeffit.diagrams.diagram import MAX_LINES, Diagram, diagrams_from, sort_key
 from coeffit.errors import Refused, whole_number
 
 MAGNETIZATIONS = ("zero", "general")
@@ -84,11 +84,15 @@ class Family:
         known_order, size, factor = _GROWTH[self.magnetization, self.basis]
         return size * factor ** (order - known_order)
 
+    def worth_compiling(self, order: int) -> bool:
+        """Tell whether plain Python would take longer to list the diagrams than Numba to load."""
+        return self.estimated_size(order) >= 1000
+
     def allowed_powers(self, degrees: list[int]) -> list[range]:
         """Return the powers of ``s`` that each vertex can carry."""
         return [range(degree % 2, degree - 1 if self.general else 1, 2) for degree in degrees]
 
-    def diagrams_on(self, matrices: Bytes) -> list[Diagram]:
+    def diagrams_on(self, matrices: Bytes, compiled: bool | None = None) -> list[Diagram]:
         """Return, in order, every diagram of the family on these multigraphs."""
         choices = [
             list(product(*self.allowed_powers(degrees)))
@@ -96,7 +100,8 @@ class Family:
         ]
         repeated = np.repeat(matrices, [len(powers) for powers in choices], axis=0)
         powers = np.array([row for rows in choices for row in rows], np.uint8)
-        return sorted(set(diagrams_from(repeated, powers.reshape(repeated.shape[:2]))))
+        diagrams = diagrams_from(repeated, powers.reshape(repeated.shape[:2]), compiled)
+        return sorted(set(diagrams), key=sort_key)
 
     def contains(self, matrices: Bytes, powers: Bytes) -> NDArray[np.bool_]:
         """Tell which graphs belong to the family, by looking at every cut."""

@@ -15,78 +15,119 @@ Every move keeps the connectivity, so no child needs a test.
 
 from collections.abc import Iterator
 from functools import cache
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coeffit.diagrams.canonical import (
     Bytes,
+    as_strings,
     canonical_forms,
     from_triangles,
-    pack,
-    triangles,
-    unpack,
+    upper_triangles,
     vertex_pairs,
 )
 from coeffit.diagrams.family import Family
+from coeffit.diagrams.tasks import (
+    EarlierPieces,
+    bundles,
+    from_hexadecimal,
+    pack_stacks,
+    unpack_stacks,
+)
 from coeffit.runtime.batch import Batch
 
 Line = tuple[int, int]
 Move = tuple[list[Line], list[Line]]  # the lines taken away, and the lines added
-Catalogue = dict[tuple[int, int], list[bytes]]
+Catalogue = dict[tuple[int, int], Bytes]
 
-_PARENTS_PER_TASK = 500
-_PARENTS_WORTH_WORKERS = 4000
+_PARENTS_PER_TASK = 3000
+_PARENTS_PER_OLD_PIECE = 500
 
 
 def grow(
-    family: Family, most_lines: int, most_vertices: int | None = None, batch: Batch | None = None
+    family: Family,
+    most_lines: int,
+    most_vertices: int | None = None,
+    batch: Batch | None = None,
+    *,
+    compiled: bool | None = None,
 ) -> Catalogue:
-    """Return the canonical upper triangles, sorted, under the key ``(lines, vertices)``."""
-    batch = batch or Batch(jobs=1)
+    """Return the canonical upper triangles, descending, under the key ``(lines, vertices)``.
+
+    Compiled code is used for a long list, or as ``compiled`` says.
+    """
+    batch, kind = batch or Batch(jobs=1), (family.magnetization, family.basis)
     most = most_vertices or most_lines
-    catalogue: Catalogue = {(0, 1): [b""]}
+    if compiled is None:
+        compiled = family.worth_compiling(most_lines - 1)
+    earlier = EarlierPieces(batch, "children", _PARENTS_PER_OLD_PIECE)
+    catalogue: Catalogue = {(0, 1): np.zeros((1, 0), np.uint8)}
     for lines in range(2, most_lines + 1):
-        tasks = [
-            (family.magnetization, family.basis, lines, size, vertices, pack(chunk))
-            for vertices in range(2, min(most, family.most_vertices(lines)) + 1)
-            for (fewer, size), parents in catalogue.items()
-            if _moves(family, size, vertices, fewer, lines)[0].size
-            for chunk in chunks(parents, _PARENTS_PER_TASK)
-        ]
-        light = sum(map(len, catalogue.values())) < _PARENTS_WORTH_WORKERS
-        found: dict[int, set[bytes]] = {}
-        results = batch.map(children, tasks, f"diagrams of {lines} lines", light=light)
-        for task, packed in zip(tasks, results, strict=True):
-            found.setdefault(task[4], set()).update(unpack(packed))
-        catalogue |= {
-            (lines, v): sorted(codes, reverse=True) for v, codes in found.items() if codes
-        }
+        sizes = range(2, min(most, family.most_vertices(lines)) + 1)
+        found: dict[int, list[Bytes]] = {vertices: [] for vertices in sizes}
+        stacks = []
+        for vertices, ((fewer, size), parents) in product(sizes, catalogue.items()):
+            if any(_listed_moves(family, size, vertices, fewer, lines)):
+                old, left = earlier.look_up((*kind, lines, size, vertices), parents)
+                found[vertices] += [from_hexadecimal(text, vertices) for _, text in old]
+                stacks.append((((size, vertices), left), _PARENTS_PER_TASK))
+        tasks = [(*kind, lines, compiled, pack_stacks(bundle)) for bundle in bundles(stacks)]
+        label = f"diagrams of {lines} lines"
+        for result in batch.map(grown, tasks, label, light=not compiled, threads=True):
+            for (vertices,), triangles in unpack_stacks(result):
+                found[vertices].append(triangles)
+        for vertices in sizes:
+            if any(map(len, found[vertices])):
+                catalogue[lines, vertices] = _distinct(found.pop(vertices))
     del catalogue[0, 1]
     return catalogue
 
 
-def chunks(codes: list[bytes], size: int) -> Iterator[list[bytes]]:
-    """Cut a list of graphs into consecutive parts."""
-    return (codes[start : start + size] for start in range(0, len(codes), size))
+def grown(
+    magnetization: str, basis: str, lines: int, compiled: bool, packed: list[list[Any]]
+) -> list[list[Any]]:
+    """Return the distinct children of some parents, sorted for each size: one task."""
+    family = Family(magnetization, basis)
+    found: dict[int, list[Bytes]] = {}
+    for (size, vertices), parents in unpack_stacks(packed):
+        if len(children := _children(family, lines, vertices, size, parents, compiled)):
+            named = canonical_forms(children, None, compiled)[0]
+            found.setdefault(vertices, []).append(upper_triangles(named))
+    return pack_stacks([((vertices,), _distinct(parts)) for vertices, parts in found.items()])
 
 
-def children(
-    magnetization: str, basis: str, lines: int, size: int, vertices: int, packed: str
-) -> str:
-    """Return the distinct children with these lines and vertices, of parents of one size."""
-    family, codes = Family(magnetization, basis), unpack(packed)
-    changes, places = _moves(family, size, vertices, sum(codes[0]), lines)
-    parents = np.zeros((len(codes), vertices, vertices), np.int8)
-    parents[:, :size, :size] = from_triangles(codes, size)
-    flat = parents.reshape(len(codes), -1)
-    needed = np.take_along_axis(changes, places, axis=1)
-    parent, move = np.nonzero((flat[:, places] + needed >= 0).all(axis=2))
-    grown = (flat[parent] + changes[move]).view(np.uint8).reshape(-1, vertices, vertices)
-    if not family.general:
-        grown = grown[_new_vertex_is_first(grown)]
-    return pack(sorted(set(triangles(canonical_forms(grown)[0]))))
+def _distinct(parts: list[Bytes]) -> Bytes:
+    """Return the distinct rows, descending. Parts that already descend are only merged."""
+    rows = np.concatenate(parts)
+    keys = as_strings(np.invert(rows, out=rows))
+    keys.sort(kind="stable")
+    rows = rows.compress(np.append(True, keys[1:] != keys[:-1]), axis=0)
+    return np.invert(rows, out=rows)
+
+
+def _children(
+    family: Family, lines: int, vertices: int, size: int, triangles: Bytes, compiled: bool
+) -> Bytes:
+    """Return the matrices of the children with these lines and vertices, of parents of one size."""
+    changes, places = _moves(family, size, vertices, int(triangles[0].sum()), lines)
+    parents = np.zeros((len(triangles), vertices, vertices), np.int8)
+    parents[:, :size, :size] = from_triangles(triangles, size)
+    flat, chosen = parents.reshape(len(triangles), -1), compiled and not family.general
+    if chosen:
+        from coeffit.diagrams.growth_kernel import choose_moves
+
+        made = np.zeros((len(flat), len(changes)), bool)
+        choose_moves(flat, changes, places, vertices, made)
+    else:
+        left = flat[:, places] + np.take_along_axis(changes, places, axis=1)
+        made = left.min(axis=2, initial=0) >= 0
+    parent, move = np.nonzero(made)
+    children: Bytes = (flat.take(parent, axis=0) + changes.take(move, axis=0)).view(np.uint8)
+    children = children.reshape(-1, vertices, vertices)
+    return children if chosen or family.general else children[_new_vertex_is_first(children)]
 
 
 def _new_vertex_is_first(graphs: Bytes) -> NDArray[np.bool_]:
@@ -101,13 +142,7 @@ def _moves(
     family: Family, size: int, vertices: int, fewer: int, lines: int
 ) -> tuple[NDArray[np.int8], NDArray[np.intp]]:
     """Return each move as a change to the flattened matrix, and the places that it takes from."""
-    gain = lines - fewer
-    listed = _general_moves if family.general else _even_moves
-    moves = [
-        (taken, added)
-        for taken, added in listed(family, size, vertices, gain, lines)
-        if len(added) - len(taken) == gain
-    ]
+    moves = list(_listed_moves(family, size, vertices, fewer, lines))
     changes = np.zeros((len(moves), vertices, vertices), np.int8)
     places = np.zeros((len(moves), max((len(taken) for taken, _ in moves), default=0)), np.intp)
     for n, (taken, added) in enumerate(moves):
@@ -117,6 +152,14 @@ def _moves(
         for i, j in added:
             changes[n, i, j] += 1
     return (changes + changes.transpose(0, 2, 1)).reshape(len(moves), vertices**2), places
+
+
+def _listed_moves(
+    family: Family, size: int, vertices: int, fewer: int, lines: int
+) -> Iterator[Move]:
+    gain, listed = lines - fewer, _general_moves if family.general else _even_moves
+    moves = listed(family, size, vertices, gain, lines)
+    return ((taken, added) for taken, added in moves if len(added) - len(taken) == gain)
 
 
 def _even_moves(family: Family, size: int, vertices: int, gain: int, lines: int) -> Iterator[Move]:
@@ -134,9 +177,10 @@ def _even_moves(family: Family, size: int, vertices: int, gain: int, lines: int)
 def _general_moves(
     family: Family, size: int, vertices: int, gain: int, lines: int
 ) -> Iterator[Move]:
-    pinchable = list(combinations_with_replacement(range(size), 2))
-    if gain > 5:
+    added = vertices - size  # a loop that is pinched adds one line more
+    if not 0 <= gain - added - (family.irreducible or not added) <= added <= 2:
         return
+    pinchable = list(combinations_with_replacement(range(size), 2))
     if vertices == size:
         yield from (([], [pair]) for pair in vertex_pairs(size))
     elif vertices == size + 1 and not family.irreducible:

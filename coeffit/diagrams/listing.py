@@ -46,5 +46,6 @@ def list_diagrams(
         stacks = [Diagram.from_networkx(graph).matrix()[None] for graph in graphs]
     else:
         stacks = [from_triangles(codes, v) for (_, v), codes in grow(family, order + 1).items()]
-    diagrams_on = copy_splittings if asked.potts else family.diagrams_on
-    return sorted((d for stack in stacks for d in diagrams_on(stack)), key=sort_key)
+    compiled = family.worth_compiling(order)
+    lists = [copy_splittings(x) if asked.potts else family.diagrams_on(x, compiled) for x in stacks]
+    return sorted((diagram for diagrams in lists for diagram in diagrams), key=sort_key)

@@ -81,7 +81,7 @@ class Block:
     @property
     def lines(self) -> int:
         """The number of lines of each term. The block must not be empty."""
-        return sum(self.triangles[0].tolist()) % TIE  # type: ignore[no-any-return]
+        return sum(self.triangles[0].tolist()) % TIE
 
     def __len__(self) -> int:
         return len(self.triangles)

@@ -3,10 +3,11 @@
 from fractions import Fraction
 from functools import cache
 
-from coeffit.diagrams.canonical import from_triangles, pack, unpack
+from coeffit.diagrams.canonical import from_triangles
 from coeffit.diagrams.diagram import Diagram, diagrams_from
 from coeffit.diagrams.family import Family
-from coeffit.diagrams.growth import chunks, grow
+from coeffit.diagrams.growth import grow
+from coeffit.diagrams.tasks import from_hexadecimal, in_hexadecimal
 from coeffit.runtime.batch import Batch
 
 _EVEN = Family("zero", "full")
@@ -17,9 +18,9 @@ _ORDER_WORTH_WORKERS = 12
 def add_loop_terms(terms: dict[Diagram, Fraction], order: int, sign: int, batch: Batch) -> None:
     """Add or subtract the loop sum, which has a term on every even diagram."""
     tasks = [
-        (vertices, pack(chunk))
-        for (_, vertices), codes in grow(_EVEN, order + 1, batch=batch).items()
-        for chunk in chunks(codes, _GRAPHS_PER_TASK)
+        (vertices, text)
+        for (_, vertices), triangles in grow(_EVEN, order + 1, batch=batch).items()
+        for _, text in in_hexadecimal(triangles, _GRAPHS_PER_TASK)
     ]
     results = batch.map(loops, tasks, "loop sum", light=order < _ORDER_WORTH_WORKERS)
     for task, values in zip(tasks, results, strict=True):
@@ -39,7 +40,9 @@ def loop_cost(order: int) -> tuple[float, float]:
 
 
 def _diagrams(vertices: int, packed: str) -> list[Diagram]:
-    return diagrams_from(from_triangles(unpack(packed), vertices))
+    triangles = from_hexadecimal(packed, vertices)
+    compiled = _EVEN.worth_compiling(int(triangles[0].sum()) - 1)
+    return diagrams_from(from_triangles(triangles, vertices), None, compiled)
 
 
 def loop_coefficient(diagram: Diagram) -> Fraction:

@@ -9,28 +9,46 @@ import os
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import closing
 from typing import Any
 
 from coeffit.expansion.blocks import Block, Packed
 from coeffit.expansion.expansion import Expansion
 from coeffit.expansion.term_text import term_lines
+from coeffit.runtime.batch import Batch
 from coeffit.runtime.reading import PathLike
 from coeffit.runtime.writing import atomic_output
 
 FORMATS = {"ising": 1, "potts": 2}
 OWN_KEYS = ("format", "model", "magnetization", "basis", "order", "method", "terms")
-_TERMS_PER_PART = 16_384
+_TERMS_PER_PART = 10_000
 _GZIP_HEAD = b"\x1f\x8b\x08\0\0\0\0\0\0\xff"  # no name, no time, and no operating system
 _CRC_POLYNOMIAL = 0xEDB88320
 _CRC_ONE = 1 << 31  # a CRC's polynomials have their constant term in the highest bit
 
 
-def save(expansion: Expansion, path: PathLike) -> None:
-    """Write a table atomically: JSON with one term a line, gzipped if the name ends in ``.gz``."""
+def save(
+    expansion: Expansion,
+    path: PathLike,
+    *,
+    jobs: int | None = None,
+    checkpoint: PathLike | None = None,
+    scheduler: str | None = None,
+) -> None:
+    """Write a table atomically: JSON with one term a line, gzipped if the name ends in ``.gz``.
+
+    A long table is written in parts. The keywords are those of ``derive``, and say where that work
+    runs and where compressed parts are kept. They do not change the file.
+    """
     compress = os.fspath(path).lower().endswith(".gz")
-    with atomic_output(path) as file:
-        parts = ((gzipped_text if compress else table_text)(*task) for task in _parts(expansion))
-        file.writelines(_gzip_stream(parts) if compress else parts)
+    total = -(-len(expansion.terms) // _TERMS_PER_PART)
+    batch = Batch(jobs, checkpoint if compress else None, scheduler) if total > 1 else Batch(jobs)
+    with batch, atomic_output(path) as file:
+        write = gzipped_text if compress else table_text
+        with closing(
+            batch.map(write, _parts(expansion), "writing", total=total, threads=True)
+        ) as parts:
+            file.writelines(_gzip_stream(parts) if compress else parts)
 
 
 def table_text(head: str, labels: str, blocks: list[Packed], last: bool) -> bytes:

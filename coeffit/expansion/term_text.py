@@ -21,7 +21,7 @@ def term_lines(block: Block, labels: str) -> bytes:
     ``labels`` says what stands beside the edges: ``"spins"``, ``"powers"``, or nothing but the
     powers that are not all zero.
     """
-    lines = block.triangles & (TIE - 1)
+    lines = block.triangles & np.uint8(TIE - 1)
     fields: list[bytes | Bytes] = [b',\n  {"edges": [', _edges(lines, block), b"], "]
     name = [_name(lines, block)]
     if labels == "spins":
@@ -32,7 +32,7 @@ def term_lines(block: Block, labels: str) -> bytes:
     elif labels:
         fields.append(_list("powers", block.powers))
     elif block.powers.any():
-        fields.append(_list("powers", block.powers) * block.powers.any(axis=1)[:, None])
+        fields.append(_list("powers", block.powers) * block.powers.any(axis=1, keepdims=True))
     below = _numbers(block.denominators, "/") * (block.denominators != 1)[:, None]
     fields += [b'"coefficient": "', _numbers(block.numerators), below, b'", "name": "', *name]
     fields += [b'", "symmetry": ', _numbers(block.symmetries), b"}"]

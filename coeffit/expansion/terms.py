@@ -46,6 +46,12 @@ class Terms(Mapping[Diagram, Fraction]):
         groups = groupby(kept, lambda term: (term[0].lines, term[0].vertices))
         return cls(Block.of(list(group)) for _, group in groups)
 
+    @classmethod
+    def unsorted(cls, blocks: Iterable[Block]) -> Terms:
+        """Join blocks of distinct terms that come in any order."""
+        by_size = cls(sorted(filter(len, blocks), key=lambda block: (block.lines, block.vertices)))
+        return cls(block[np.argsort(block.sort_keys(), kind="stable")] for block in by_size.blocks)
+
     @property
     def blocks(self) -> tuple[Block, ...]:
         """One block for each number of lines and of vertices that has terms, in order."""

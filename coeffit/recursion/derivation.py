@@ -1,27 +1,25 @@
-"""``derive``: list the irreducible multigraphs, weigh them in parallel, and build the table."""
+"""``derive``: list the irreducible multigraphs, have workers finish their terms, and join them."""
 
-from fractions import Fraction
-from functools import lru_cache
-from math import factorial, prod
+from itertools import chain, groupby
+from typing import Any
 
-import numpy as np
-
-from coeffit.diagrams.canonical import from_triangles, pack
-from coeffit.diagrams.diagram import Diagram, diagrams_from
 from coeffit.diagrams.family import Family, checked_order
-from coeffit.diagrams.growth import chunks, grow
-from coeffit.errors import CheckFailed, Refused
+from coeffit.diagrams.growth import Catalogue, grow
+from coeffit.diagrams.tasks import EarlierPieces, Stack, bundles, pack_stacks, unpack_stacks
+from coeffit.errors import Refused
 from coeffit.expansion import Expansion
+from coeffit.expansion.blocks import Block, Packed, whole_numbers
 from coeffit.expansion.loops import add_loop_terms, loop_cost
-from coeffit.recursion.pieces import Term
-from coeffit.recursion.weights import nonzero_terms, weights
+from coeffit.expansion.terms import Terms
+from coeffit.recursion.weights import terms_from, weights
 from coeffit.runtime.batch import Batch
 from coeffit.runtime.budget import check_cost
 from coeffit.runtime.reading import PathLike
 
-MAX_ORDER = 30  # the compiled loop packs a diagram's lines into one machine word
-_GRAPHS_PER_TASK = {"zero": 500, "general": 50}
-_SECONDS_WORTH_WORKERS = 0.5
+MAX_ORDER = {"zero": 30, "general": 24}  # the compiled loop packs a diagram into machine words
+_MICROSECONDS_PER_TASK = 120_000
+_GRAPHS_PER_OLD_PIECE = {"zero": 500, "general": 50}
+_SECONDS_WORTH_WORKERS = 0.2
 
 
 def derive(
@@ -46,24 +44,31 @@ def derive(
     asked, order = Family(magnetization, basis), checked_order(order)
     seconds, memory = estimated_cost(asked, order)
     check_cost(f"deriving order {order}", seconds, memory, force)
-    if order > MAX_ORDER:
-        raise Refused(f"derive stops at order {MAX_ORDER}, with or without --force")
+    if order > (most := MAX_ORDER[magnetization]):
+        raise Refused(f"derive stops at order {most} at {magnetization} m, with or without --force")
     family, light = Family(magnetization, "irreducible"), seconds < _SECONDS_WORTH_WORKERS
-    terms: dict[Diagram, Fraction] = {}
     with Batch(jobs, checkpoint, scheduler) as batch:
-        parts = [
-            (vertices, chunk)
-            for (_, vertices), codes in grow(family, order + 1, batch=batch).items()
-            for chunk in chunks(codes, _GRAPHS_PER_TASK[magnetization])
-        ]
-        tasks = [(magnetization, vertices, pack(codes)) for vertices, codes in parts]
-        results = batch.map(weights, tasks, "coefficients", light=light)
-        for (vertices, codes), values in zip(parts, results, strict=True):
-            _add_terms(terms, vertices, nonzero_terms(family, vertices, codes, values))
-        del parts, tasks
-        if not asked.irreducible:
-            add_loop_terms(terms, order, 1, batch)
-    return Expansion(magnetization, basis, order, terms, "derive")
+        earlier, planned = _plan(family, grow(family, order + 1, None, batch, compiled=True), batch)
+        tasks = ((magnetization, pack_stacks(bundle)) for bundle in planned)
+        results = batch.map(
+            terms, tasks, "coefficients", total=len(planned), light=light, threads=True
+        )
+        blocks = map(Block.unpack, chain.from_iterable(results))
+        table = Terms.unsorted(chain(earlier, blocks)) if earlier else Terms(blocks)
+        if asked.irreducible:
+            return Expansion(magnetization, basis, order, table, "derive")
+        full = table.copy()
+        add_loop_terms(full, order, 1, batch)
+    return Expansion(magnetization, basis, order, full, "derive")
+
+
+def terms(magnetization: str, packed: list[list[Any]]) -> list[Packed]:
+    """Return the finished blocks of terms on some multigraphs: one task."""
+    family = Family(magnetization, "irreducible")
+    return [
+        terms_from(family, vertices, triangles, weights(family, vertices, triangles)).pack()
+        for (vertices,), triangles in unpack_stacks(packed)
+    ]
 
 
 def estimated_cost(family: Family, order: int) -> tuple[float, float]:
@@ -75,16 +80,26 @@ def estimated_cost(family: Family, order: int) -> tuple[float, float]:
     return diagrams * each + loop_seconds, 3e8 + 700 * terms + loop_bytes
 
 
-def _add_terms(table: dict[Diagram, Fraction], vertices: int, terms: list[Term]) -> None:
-    matrices = from_triangles([code for code, _, _ in terms], vertices)
-    powers = np.array([row for _, row, _ in terms], np.uint8).reshape(len(terms), vertices)
-    for diagram, (code, _, weight) in zip(diagrams_from(matrices, powers), terms, strict=True):
-        value = _coefficient(weight, bytes(sorted(code)))
-        known = table.setdefault(diagram, value)
-        if known is not value and known != value:
-            raise CheckFailed(f"two numberings of {diagram.label} disagree; please report this bug")
+def _plan(family: Family, graphs: Catalogue, batch: Batch) -> tuple[list[Block], list[list[Stack]]]:
+    """Return the terms that an earlier release has left in the checkpoint, and tasks for the rest.
+
+    No task mixes two orders, so a higher order finds every task of a lower one.
+    """
+    pieces = EarlierPieces(batch, "weights", _GRAPHS_PER_OLD_PIECE[family.magnetization])
+    earlier, planned = [], []
+    for lines, group in groupby(graphs.items(), lambda item: item[0][0]):
+        stacks = []
+        for (_, vertices), triangles in group:
+            old, left = pieces.look_up((family.magnetization, vertices), triangles)
+            for rows, values in old:
+                earlier.append(terms_from(family, vertices, rows, whole_numbers(chain(*values))))
+            stacks.append((((vertices,), left), _graphs_per_task(family, lines, vertices)))
+        planned += bundles(stacks)
+    return earlier, planned
 
 
-@lru_cache(maxsize=1 << 16)
-def _coefficient(weight: int, multiplicities: bytes) -> Fraction:
-    return Fraction(weight, prod(map(factorial, multiplicities)))
+def _graphs_per_task(family: Family, lines: int, vertices: int) -> int:
+    """The fewer the vertices, the more pieces fit in a graph, and the longer it takes."""
+    missing = family.most_vertices(lines) - vertices
+    cost = 6 ** min(missing, 5) if family.general else 7 ** min(missing, 7) // 3 ** min(missing, 7)
+    return _MICROSECONDS_PER_TASK // int(6 + cost)

@@ -1,10 +1,14 @@
 """The compiled inner loop: sum over the ways to place disjoint pieces in a diagram.
 
 Each placement adds (the number of ways to choose its lines) × (the pieces' values) × (at each
-vertex, ``⟨y^n He_d(y)⟩`` for its n factors y and the d lines that no piece took).
+vertex, ``⟨y^n He_d(y)⟩`` for its n factors y and the d lines that no piece took). A piece with
+exactly half the lines counts only beside another such, and then with a minus sign.
 
-The sum is made twice, modulo 2^64 and in float64, along with a bound on the float's error.
+The placements are listed breadth first: each shape in turn extends those that leave room for it.
+Only additions and multiplications occur, and each is made twice, modulo 2^64 and in float64.
 """
+
+from math import comb
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,220 +20,369 @@ Bytes = NDArray[np.uint8]
 Integers = NDArray[np.int64]
 Residues = NDArray[np.uint64]
 Floats = NDArray[np.float64]
+Placements = tuple[Integers, Residues, Floats]
 
-MAX_LINES = 31  # an edge of k lines takes at most 2k bits of a signed machine word
-_MAX_WAYS = 2.0**62
 _ROUNDING = 2.0**-52  # twice the unit roundoff, which covers the higher-order terms of the bound
-_ROUNDINGS_PER_TERM = 128  # a term has fewer than 64 factors, each rounded and then multiplied in
+# A term has at most 15 shapes, each with a rounded value and two products, and at most 20 vertices,
+# each with a rounded moment and one product.
+_ROUNDINGS_PER_TERM = 128
+
+# The rows of `words`, which has a column for each placement.
+_FREE = 0  # the untaken lines of every edge, each in a field of bits under a guard bit
+_SPINS = 1  # at every vertex, a field for the untaken lines and a field for the power of y
+_PLACE = 2  # the deficits of s, as a place in the diagram's polynomial
+_LINK = 3  # scratch
+# The columns of `fields`, which has a row for each vertex.
+_D_SHIFT, _Y_SHIFT, _D_MASK, _Y_MASK, _STRIDE = range(5)
+# The columns of `found`, which has a row for each shape that fits.
+_SHAPE, _SUBSET, _NEED, _TAKES, _LINES = range(5)
+
+_BITS = np.array([n.bit_length() for n in range(32)])
+_BINOMIALS = np.array([[comb(n, k) for k in range(32)] for n in range(32)])
+_DE_BRUIJN = np.uint64(0x03F79D71B4CB0A89)  # its top six bits differ under each shift to the left
+_SHIFTS = np.argsort([(int(_DE_BRUIJN) << n) % 2**64 >> 58 for n in range(64)])
+_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 
 @compiled
 def placement_sums(
     matrices: Bytes,
-    widths: Integers,
+    ends: Integers,
     pieces: Pieces,
-    moment_residues: Residues,
-    moment_floats: Floats,
-    binomials: Integers,
-) -> tuple[Residues, Floats, Floats]:
-    """Return residues, floats and error bounds, for each graph's polynomial in turn.
+    moments: tuple[Residues, Floats],
+    sums: tuple[Residues, Floats, Floats],
+) -> None:
+    """Add each graph's polynomial to ``sums[ends[n]:ends[n + 1]]``: residues, floats, and errors.
 
-    Vertex i of graph n has ``widths[n, i]`` powers of ``s``, and the last vertex varies fastest.
+    The powers of ``s`` ascend, and those of the last vertex vary fastest. The fields of bits fit
+    their words if a graph has at most 31 lines, or 25 at general m.
     """
-    ends = np.zeros(len(matrices) + 1, np.int64)
-    for n in range(len(matrices)):
-        size = 1
-        for width in widths[n]:
-            size *= width
-        ends[n + 1] = ends[n] + size
-    residues, floats, errors = np.zeros(ends[-1], np.uint64), np.zeros(ends[-1]), np.zeros(ends[-1])
-    for n in range(len(matrices)):
-        part = slice(ends[n], ends[n + 1])
-        sums = (residues[part], floats[part], errors[part])
-        _sum_placements(
-            matrices[n], widths[n], pieces, moment_residues, moment_floats, binomials, sums
-        )
-    return residues, floats, errors
+    size, general = matrices.shape[1], len(moments[0]) > 1
+    edges, fields = np.zeros((2, size, size), np.int64), np.zeros((size, 5), np.int64)
+    subsets = np.zeros((3, 1 << size), np.int64)
+    n, shapes, room = 0, 256, 1024
+    while n < len(matrices):  # the arrays are made anew, twice as large, if a graph needs more
+        found, order = np.empty((shapes, 5), np.int64), np.empty(shapes, np.int64)
+        words = np.empty((4, room), np.int64)
+        placed = words, np.empty(room, np.uint64), np.empty(room)
+        while n < len(matrices):
+            guards, lines = _lay_out(matrices[n], general, edges, fields, words)
+            sets = _dense_subsets(matrices[n], 3 - general, subsets)
+            count = _fitting_shapes(matrices[n], subsets[2, :sets], edges, fields, pieces, found)
+            if count < 0:
+                shapes *= 2
+                break
+            halves, count = _largest_first(found, count, words[_FREE, 0] - guards, lines, order)
+            count = _place(found, order[:count], halves, guards, edges, fields, pieces, placed)
+            if count < 0:
+                room *= 2
+                break
+            if general:
+                _add_polynomials(count, placed, fields, moments, sums, ends[n], ends[n + 1])
+            else:
+                _add_numbers(count, placed, fields, moments, sums, ends[n])
+            for place in range(ends[n], ends[n + 1]):
+                sums[2][place] *= (count + _ROUNDINGS_PER_TERM) * _ROUNDING
+            n += 1
 
 
 @compiled
-def _fitting_pieces(matrix: Bytes, edge: Integers, edges: int, pieces: Pieces) -> Integers:
-    """List the pieces that fit in a graph, one a row.
+def _lay_out(
+    matrix: Bytes, general: bool, edges: Integers, fields: Integers, words: Integers
+) -> tuple[int, int]:
+    """Give each edge a shift and a mask, give each vertex its fields, and place nothing.
 
-    A row holds the piece's number, then what it changes: the lines on each edge, and at each
-    vertex the degree, the power of ``s`` and the power of ``y``.
+    Return the guard bits and the number of lines. Subtracting a piece from the untaken lines clears
+    a guard bit exactly when the piece does not fit.
     """
     size = len(matrix)
-    rows, count = np.zeros((64, 1 + edges + 3 * size), np.int64), 0
-    chosen, inner = np.empty(size, np.int64), np.empty(size * size, np.int64)
-    for subset in range(1 << size):
-        v = 0
+    free = guards = shift = spins = at = total = 0
+    stride = 1
+    for i in range(size - 1, -1, -1):
+        degree = 0
+        for j in range(size):
+            degree += matrix[i, j]
+        for j in range(i + 1, size):
+            lines, width = int(np.int64(matrix[i, j])), _BITS[matrix[i, j]]
+            edges[0, i, j], edges[1, i, j] = shift, (1 << width) - 1
+            free += lines << shift
+            guards |= (lines > 0) << (shift + width)
+            shift += width + (lines > 0)
+        d_bits, y_bits = _BITS[degree], _BITS[degree // 2] * general
+        fields[i, _D_SHIFT], fields[i, _D_MASK] = at, (1 << d_bits) - 1
+        fields[i, _Y_SHIFT], fields[i, _Y_MASK] = at + d_bits, (1 << y_bits) - 1
+        fields[i, _STRIDE] = stride
+        spins += degree << at
+        at, stride, total = at + d_bits + y_bits, stride * (degree // 2), total + degree
+    words[_FREE, 0], words[_SPINS, 0], words[_PLACE, 0] = free | guards, spins, 0
+    return guards, total // 2
+
+
+@compiled
+def _dense_subsets(matrix: Bytes, least: int, subsets: Integers) -> int:
+    """List in ``subsets[2]`` the sets of vertices that might hold a piece, and return how many.
+
+    A piece has ``least`` lines at two vertices, at worst, and more at the others. For every set,
+    one word counts the lines from each vertex to it, and one has the guard bits of its members.
+    """
+    size, count = len(matrix), 0
+    lines, members, dense = subsets[0], subsets[1], subsets[2]
+    shifts, ones, bias = np.zeros(size + 1, np.int64), 0, 0
+    for i in range(size):
+        degree = 0
+        for j in range(size):
+            degree += matrix[i, j]
+        shifts[i + 1] = shifts[i] + _BITS[degree] + 1
+        ones += 1 << shifts[i]
+        bias += (1 << _BITS[degree]) - least << shifts[i]
+    lines[0] = bias
+    for top in range(size):
+        row, guard = 0, 1 << (shifts[top + 1] - 1)
         for i in range(size):
-            chosen[v] = i
-            v += subset >> i & 1
-        if v + 1 >= len(pieces.first_shape):
+            row += np.int64(matrix[top, i]) << shifts[i]
+        for rest in range(1 << top):
+            subset = np.uint64(rest | 1 << top)
+            inner, inside = lines[rest] + row, members[rest] | guard
+            lines[subset], members[subset], dense[np.uint64(count)] = inner, inside, subset
+            weak = inside & ~(inner - ones)
+            weak &= weak - 1
+            count += inside & ~inner | weak & (weak - 1) == 0
+    return count
+
+
+@compiled
+def _fitting_shapes(
+    matrix: Bytes,
+    subsets: Integers,
+    edges: Integers,
+    fields: Integers,
+    pieces: Pieces,
+    found: Integers,
+) -> int:
+    """List the shapes that fit on each set of vertices. Return how many, or −1 if too many."""
+    size, count = len(matrix), 0
+    first_word, fitting, triangles = pieces.first_word, pieces.fitting, pieces.triangles
+    scratch = np.empty((4, size * size), np.int64)
+    chosen, inner, on_edge, on_ends = scratch[0], scratch[1], scratch[2], scratch[3]
+    candidates = np.empty(fitting.shape[2], np.uint64)
+    for subset in subsets:
+        v = pairs = 0
+        for vertex in range(size):
+            chosen[np.uint64(v)] = vertex
+            v += subset >> vertex & 1
+        if v + 1 >= len(first_word):
             continue
-        pairs = absent = room = 0
         for a in range(v):
             for b in range(a + 1, v):
-                inner[pairs] = matrix[chosen[a], chosen[b]]
-                absent |= (inner[pairs] == 0) << pairs
-                room += inner[pairs]
+                i, j, pair = np.uint64(chosen[a]), np.uint64(chosen[b]), np.uint64(pairs)
+                inner[pair] = min(matrix[i, j], fitting.shape[1] - 1)
+                on_edge[pair] = 1 << edges[0, i, j]
+                on_ends[pair] = (1 << fields[i, _D_SHIFT]) + (1 << fields[j, _D_SHIFT])
                 pairs += 1
-        for shape in range(pieces.first_shape[v], pieces.first_shape[v + 1]):
-            if pieces.lines[shape] > room:
-                break
-            if pieces.supports[shape] & absent:
-                continue
-            pair = 0
-            while pair < pairs and pieces.shapes[shape, pair] <= inner[pair]:
-                pair += 1
-            if pair < pairs:
-                continue
-            for piece in range(pieces.first_piece[shape], pieces.first_piece[shape + 1]):
-                if count == len(rows):
-                    rows = _doubled(rows)
-                rows[count, 0], pair = piece, 0
-                for a in range(v):
-                    at = 1 + edges + 3 * chosen[a]
-                    rows[count, at + 1] = pieces.s_powers[piece, a]
-                    rows[count, at + 2] = pieces.y_powers[piece, a]
-                    for b in range(a + 1, v):
-                        lines = np.int64(pieces.shapes[shape, pair])
-                        rows[count, 1 + edge[chosen[a], chosen[b]]] -= lines
-                        rows[count, at] -= lines
-                        rows[count, 1 + edges + 3 * chosen[b]] -= lines
-                        pair += 1
-                count += 1
-    return rows[:count]
+        first, span = np.uint64(first_word[v]), first_word[v + 1] - first_word[v]
+        for word in range(span):
+            candidates[word] = ~np.uint64(0)
+        for n in range(pairs):
+            k = np.uint64(inner[n])
+            for word in range(span):
+                candidates[word] &= fitting[n, k, first + np.uint64(word)]
+        for word in range(span):
+            bits = candidates[word]
+            while bits:
+                if count == len(found):
+                    return -1
+                lowest = bits & (~bits + np.uint64(1))
+                shape = 64 * (first_word[v] + word) + _SHIFTS[lowest * _DE_BRUIJN >> np.uint64(58)]
+                need = takes = lines = 0
+                for n in range(pairs):
+                    taken = triangles[np.uint64(shape), n]
+                    lines += taken
+                    need += taken * on_edge[n]
+                    takes += taken * on_ends[n]
+                found[count, _SHAPE], found[count, _SUBSET] = shape, subset
+                found[count, _NEED], found[count, _TAKES], found[count, _LINES] = need, takes, lines
+                count, bits = count + 1, bits ^ lowest
+    return count
 
 
 @compiled
-def _doubled(rows: Integers) -> Integers:
-    larger = np.zeros((2 * len(rows), rows.shape[1]), np.int64)
-    for n in range(len(rows)):
-        for column in range(rows.shape[1]):
-            larger[n, column] = rows[n, column]
-    return larger
+def _largest_first(
+    found: Integers, count: int, whole: int, lines: int, order: Integers
+) -> tuple[int, int]:
+    """Order the shapes, without the halves of the graph whose other half is no shape.
+
+    Return the number of halves that are kept, and of all.
+    """
+    kept = halves = 0
+    for size in range(lines // 2, 0, -1):
+        for n in range(count):
+            if found[n, _LINES] == size:
+                order[kept] = n
+                kept += 1
+        if 2 * size == lines:
+            needs = np.empty(kept, np.int64)
+            for n in range(kept):
+                needs[n] = found[order[n], _NEED]
+            for n in range(kept):
+                others = 0
+                for other in range(kept):
+                    others += needs[n] + needs[other] == whole
+                order[halves] = order[n]
+                halves += others > 0
+            kept = halves
+    return halves, kept
 
 
 @compiled
-def _sum_placements(
-    matrix: Bytes,
-    widths: Integers,
+def _place(
+    found: Integers,
+    order: Integers,
+    halves: int,
+    guards: int,
+    edges: Integers,
+    fields: Integers,
     pieces: Pieces,
-    moment_residues: Residues,
-    moment_floats: Floats,
-    binomials: Integers,
-    sums: tuple[Residues, Floats, Floats],
-) -> None:
-    """Walk depth first through the multisets of pieces that fit together."""
-    size, deepest = len(matrix), MAX_LINES // 2 + 2
-    edge, edges = np.zeros((size, size), np.int64), 0
-    for i in range(size):
-        for j in range(i + 1, size):
-            if matrix[i, j]:
-                edge[i, j] = edges
-                edges += 1
-    rows = _fitting_pieces(matrix, edge, edges, pieces)
-
-    # `free` packs the untaken lines of every edge into one word, each field under a guard bit.
-    # Subtracting a piece clears a guard bit exactly when the piece does not fit.
-    state = np.zeros((deepest, edges + 3 * size), np.int64)
-    free, needs = np.zeros(deepest, np.int64), np.zeros(len(rows), np.int64)
-    guards = shift = 0
-    for i in range(size):
-        for j in range(i + 1, size):
-            lines = np.int64(matrix[i, j])
-            if lines > 0:
-                state[0, edge[i, j]] = lines
-                state[0, edges + 3 * i] += lines
-                state[0, edges + 3 * j] += lines
-                for n in range(len(rows)):
-                    needs[n] -= rows[n, 1 + edge[i, j]] << shift
-                free[0] += lines << shift
-                width = 1
-                while lines >> width:
-                    width += 1
-                guards |= 1 << (shift + width)
-                shift += width + 1
-    free[0] |= guards
-
-    options = np.empty((deepest, len(rows)), np.int64)
-    counts, tried = np.zeros(deepest, np.int64), np.zeros(deepest, np.int64)
-    ways, repeats = np.ones(deepest, np.int64), np.zeros(deepest, np.int64)
-    residue, value = np.ones(deepest, np.uint64), np.ones(deepest)
-    for n in range(len(rows)):
-        options[0, n] = n
-    counts[0] = len(rows)
-    room = len(sums[0])
-    scratch = (np.empty(room, np.uint64), np.empty(room), np.empty(room, np.int64))
-    depth, nodes, arrived, counted = 0, 0, True, True
-    while depth >= 0:
-        if arrived:
-            scratch[0][0] = residue[depth] * np.uint64(ways[depth])
-            scratch[1][0] = value[depth] * ways[depth]
-            _add_term(state, depth, widths, moment_residues, moment_floats, scratch, sums)
-            nodes += 1
-        arrived = tried[depth] < counts[depth]
-        if not arrived:
-            depth -= 1
-            continue
-        first, below = tried[depth], depth + 1
-        n = options[depth, first]
-        tried[depth] += 1
-        same = depth > 0 and n == options[depth - 1, tried[depth - 1] - 1]
-        repeats[below] = repeats[depth] + 1 if same else 1
-        choices = 1
-        for e in range(edges):
-            choices *= binomials[state[depth, e], -rows[n, 1 + e]]
-        counted &= float(ways[depth]) * choices < _MAX_WAYS
-        ways[below] = ways[depth] * choices // repeats[below]
-        residue[below] = residue[depth] * pieces.residues[rows[n, 0]]
-        value[below] = value[depth] * pieces.floats[rows[n, 0]]
-        for column in range(state.shape[1]):
-            state[below, column] = state[depth, column] + rows[n, 1 + column]
-        left, kept = free[depth] - needs[n], 0
-        for later in range(first, counts[depth]):
-            options[below, kept] = options[depth, later]
-            kept += (left - needs[options[depth, later]]) & guards == guards
-        depth, free[below], counts[below], tried[below] = below, left, kept, 0
-    for place in range(room):
-        sums[2][place] *= (nodes + _ROUNDINGS_PER_TERM) * _ROUNDING
-        if not counted:
-            sums[2][place] = np.inf
+    placed: Placements,
+) -> int:
+    """List the placements that count. Return how many, or −1 if too many."""
+    words, residues, floats = placed
+    free, spins, places, roomy = words[_FREE], words[_SPINS], words[_PLACE], words[_LINK]
+    size, nodes = len(fields), 1
+    residues[0] = floats[0] = 1
+    scratch = np.empty((4, size * size), np.int64)
+    chosen, shifts, masks, taken = scratch[0], scratch[1], scratch[2], scratch[3]
+    for step in range(len(order)):
+        row = order[step]
+        shape, need, takes, v = found[row, _SHAPE], found[row, _NEED], found[row, _TAKES], 0
+        for vertex in range(size):
+            chosen[np.uint64(v)] = vertex
+            v += found[row, _SUBSET] >> vertex & 1
+        pair = thick = 0  # only an edge of several lines leaves a choice
+        for a in range(v):
+            for b in range(a + 1, v):
+                i, j, to = np.uint64(chosen[a]), np.uint64(chosen[b]), np.uint64(thick)
+                shifts[to], masks[to] = edges[0, i, j], edges[1, i, j]
+                taken[to] = pieces.triangles[shape, np.uint64(pair)]
+                thick, pair = thick + ((masks[to] > 1) & (taken[to] > 0)), pair + 1
+        before, times, left = nodes, 0, free[0]
+        for multiple in range(pieces.first_multiple[shape], pieces.first_multiple[shape + 1]):
+            while times < pieces.multiples[multiple] and left & guards == guards:
+                times, left = times + 1, left - need
+            if left & guards != guards:
+                break
+            count = 0
+            for n in range(before):
+                roomy[np.uint64(count)] = n
+                count += (free[n] - times * need) & guards == guards
+            first, last = pieces.first_monomial[multiple], pieces.first_monomial[multiple + 1]
+            if nodes + count * (last - first) > len(free):
+                return -1
+            parents = nodes + count * (last - first - 1)  # where the last monomial will go
+            for n in range(count):
+                node, ways, to = np.uint64(roomy[n]), 1, np.uint64(parents + n)
+                for e in range(thick):
+                    there = np.uint64(free[node] >> shifts[e] & masks[e])
+                    ways *= _BINOMIALS[there, np.uint64(times * taken[e])]
+                free[to], places[to] = free[node] - times * need, places[node]
+                spins[to] = spins[node] - times * takes
+                residues[to], floats[to] = residues[node] * np.uint64(ways), floats[node] * ways
+            for monomial in range(first, last):
+                more = lower = 0
+                for a in range(v):
+                    i, exponents = np.uint64(chosen[a]), pieces.exponents
+                    lower += exponents[monomial, a, 0] * fields[i, _STRIDE]
+                    more += np.int64(exponents[monomial, a, 1]) << fields[i, _Y_SHIFT]
+                residue, value = pieces.residues[monomial], pieces.floats[monomial]
+                for n in range(count):
+                    node, to = np.uint64(parents + n), np.uint64(nodes + n)
+                    free[to], spins[to] = free[node], spins[node] + more
+                    places[to] = places[node] + lower
+                    residues[to], floats[to] = residues[node] * residue, floats[node] * value
+                nodes += count
+        if step + 1 == halves:
+            before, nodes = nodes, 1
+            for n in range(1, before):
+                free[nodes], spins[nodes], places[nodes] = free[n], spins[n], places[n]
+                residues[nodes], floats[nodes] = ~residues[n] + np.uint64(1), -floats[n]
+                nodes += free[n] == guards
+    return nodes
 
 
 @compiled
-def _add_term(
-    state: Integers,
-    depth: int,
-    widths: Integers,
-    moment_residues: Residues,
-    moment_floats: Floats,
-    scratch: tuple[Residues, Floats, Integers],
+def _add_numbers(
+    nodes: int,
+    placed: Placements,
+    fields: Integers,
+    moments: tuple[Residues, Floats],
     sums: tuple[Residues, Floats, Floats],
+    place: int,
 ) -> None:
-    """Multiply the number in ``scratch`` by each vertex's polynomial, and add it to the sums."""
-    residues, floats, places = scratch
-    places[0], count = 0, 1
-    for vertex in range(len(widths)):
-        at = state.shape[1] - 3 * (len(widths) - vertex)
-        d, s, y = state[depth, at], state[depth, at + 1], state[depth, at + 2]
-        lowest, made = (y + d) & 1, 0
-        powers = min(max((y + d) // 2, 1), widths[vertex]) if y + d != 1 else 0
-        if powers == 0 or (powers == 1 and moment_floats[y, d, lowest] == 0):
-            return
-        for k in range(powers - 1, -1, -1):  # k = 0 comes last, since it overwrites its source
-            power = lowest + 2 * k
+    """At m = 0, multiply each placement by its vertices' moments, and add them up."""
+    words, residues, floats = placed
+    modular, rounded, absolute = np.uint64(0), 0.0, 0.0
+    for node in range(nodes):
+        residue, value, spins = residues[node], floats[node], words[_SPINS, node]
+        for i in range(len(fields)):
+            d = np.uint64(spins >> fields[i, _D_SHIFT] & fields[i, _D_MASK])
+            residue, value = residue * moments[0][0, d, 0], value * moments[1][0, d, 0]
+        modular, rounded, absolute = modular + residue, rounded + value, absolute + abs(value)
+    sums[0][place], sums[1][place], sums[2][place] = modular, rounded, absolute
+
+
+@compiled
+def _add_polynomials(
+    nodes: int,
+    placed: Placements,
+    fields: Integers,
+    moments: tuple[Residues, Floats],
+    sums: tuple[Residues, Floats, Floats],
+    start: int,
+    end: int,
+) -> None:
+    """Multiply each placement by its vertices' polynomials, and add them up.
+
+    Placements that leave the same at every vertex are chained together, through a hash table, so
+    that the product of those polynomials is expanded once.
+    """
+    words, size, bits = placed[0], end - start, 1
+    while 1 << bits <= nodes:
+        bits += 1
+    heads = np.zeros(1 << bits, np.int32)  # a placement's number from 1, or 0
+    for n in range(nodes):
+        slot = np.uint64(words[_SPINS, n]) * _SCRAMBLE >> np.uint64(64 - bits)
+        while heads[slot] and words[_SPINS, np.uint64(heads[slot] - 1)] != words[_SPINS, n]:
+            slot = (slot + np.uint64(1)) & np.uint64(len(heads) - 1)
+        words[_LINK, n], heads[slot] = heads[slot], n + 1
+
+    residues, floats, places = np.empty(size, np.uint64), np.empty(size), np.empty(size, np.int64)
+    top = end - 1
+    for i in range(len(fields)):
+        top += fields[i, _STRIDE]  # every deficit is at least 1
+    for head in heads:
+        if not head:
+            continue
+        link, spins, count = np.int64(head), words[_SPINS, head - 1], 1
+        residues[0], floats[0], places[0] = 1, 1, top
+        for i in range(len(fields)):
+            d = spins >> fields[i, _D_SHIFT] & fields[i, _D_MASK]
+            y = spins >> fields[i, _Y_SHIFT] & fields[i, _Y_MASK]
+            if d + y == 0:
+                continue
+            powers = (d + y) // 2
+            powers -= powers > 0 and moments[1][y, d, powers] == 0
+            for t in range(powers, 0, -1):  # t = 1 comes last, since it overwrites its source
+                residue, value = moments[0][y, d, t], moments[1][y, d, t]
+                for n in range(count):
+                    to = np.uint64((t - 1) * count + n)
+                    residues[to], floats[to] = residues[n] * residue, floats[n] * value
+                    places[to] = places[n] - t * fields[i, _STRIDE]
+            count *= powers
+        while link and count:
+            node = np.uint64(link - 1)
+            residue, value, lower = placed[1][node], placed[2][node], words[_PLACE, node]
             for n in range(count):
-                to = k * count + n
-                residues[to] = residues[n] * moment_residues[y, d, power]
-                floats[to] = floats[n] * moment_floats[y, d, power]
-                places[to] = places[n] * widths[vertex] + (s + power) // 2
-            made += count
-        count = made
-    for n in range(count):
-        sums[0][places[n]] += residues[n]
-        sums[1][places[n]] += floats[n]
-        sums[2][places[n]] += abs(floats[n])
+                to, term = np.uint64(places[n] - lower), floats[n] * value
+                sums[0][to] += residues[n] * residue
+                sums[1][to] += term
+                sums[2][to] += abs(term)
+            link = words[_LINK, node]

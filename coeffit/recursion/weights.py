@@ -1,46 +1,55 @@
-"""The exact weights of irreducible multigraphs: one task of ``derive``.
+"""The exact weights of irreducible multigraphs, and the terms that they make.
 
-A *weight* is a coefficient times ``Π k!`` over the edges' multiplicities, and is an integer.
+A *weight* is a coefficient times ``Π k!`` over the edges' multiplicities, and is an integer. A
+graph has one for each choice of its powers of ``s``, the last vertex varying fastest.
 """
 
-from collections.abc import Iterator
 from functools import cache
-from itertools import islice, product
-from math import comb, factorial, prod
+from itertools import product
+from math import factorial, prod
+from threading import RLock
 
 import numpy as np
+from numpy.typing import NDArray
 
-from coeffit.diagrams.canonical import from_triangles, pack, unpack
+from coeffit.diagrams.canonical import Bytes, canonical_forms, from_triangles
 from coeffit.diagrams.diagram import Diagram
 from coeffit.diagrams.family import Family
 from coeffit.diagrams.growth import grow
+from coeffit.errors import CheckFailed
+from coeffit.expansion.blocks import Block, Whole, whole_numbers
 from coeffit.expansion.loops import loop_coefficient
-from coeffit.recursion.pieces import Pieces, Term, spin_moments, tabulate_pieces
+from coeffit.recursion.pieces import Pieces, Shape, Term, shapes_of, spin_moments, tabulate
 from coeffit.recursion.plain import plain_coefficients
 
 _MODULUS = 1 << 64
+_TABULATING = RLock()  # threads wait for a table of pieces, rather than each make it
 
 
-def weights(magnetization: str, vertices: int, packed: str) -> list[list[int]]:
-    """Return the weights of multigraphs with the same numbers of lines and vertices.
-
-    Each graph gets a list, over its powers of ``s`` in the order of ``power_choices``.
-    """
+def weights(family: Family, vertices: int, triangles: Bytes) -> Whole:
+    """Return the weights of multigraphs with the same numbers of lines and vertices, end to end."""
     from coeffit.recursion.kernel import placement_sums
 
-    family, codes = Family(magnetization, "irreducible"), unpack(packed)
-    lines, matrices = sum(codes[0]), from_triangles(codes, vertices)
-    degrees = matrices.sum(axis=2, dtype=np.int64)
-    widths = degrees // 2 if family.general else np.ones_like(degrees)
-    pieces = _pieces(family, lines // 2, min(vertices, family.most_vertices(lines // 2 + 1)))
-    binomials = np.array([[comb(n, k) for k in range(lines + 1)] for n in range(lines + 1)])
-    sums = placement_sums(matrices, widths, pieces, *spin_moments(lines, family.general), binomials)
-    values = map(exact_integer, *(part.tolist() for part in sums))
-    results = []
-    for matrix, size in zip(matrices, widths.prod(axis=1).tolist(), strict=True):
-        known = [value for value in islice(values, size) if value is not None]
-        results.append(known if len(known) == size else plain_weights(family, matrix.tolist()))
-    return results
+    lines, matrices = int(triangles[0].sum()), from_triangles(triangles, vertices)
+    ends = _ends(_widths(family, matrices))
+    with _TABULATING:
+        pieces = _pieces(family, lines, min(vertices, family.most_vertices(lines // 2 + 1)))
+    residues, floats, errors = np.zeros(ends[-1], np.uint64), *np.zeros((2, ends[-1]))
+    moments = spin_moments(lines + 1, family.general)
+    placement_sums(matrices, ends, pieces, moments, (residues, floats, errors))
+
+    # A small residue that lies well within the float's error is the integer. The rest take care.
+    values: Whole = residues.view(np.int64)
+    settled = (abs(floats) + errors < 2**52) & (abs(values - floats) <= errors / 2)
+    if settled.all():
+        return values
+    values = values.astype(object)
+    for n in np.flatnonzero(~settled):
+        values[n] = exact_integer(int(residues[n]), float(floats[n]), float(errors[n]))
+    unknown = [n for n in np.flatnonzero(~settled) if values[n] is None]
+    for n in set(np.searchsorted(ends, unknown, "right").tolist()):
+        values[ends[n - 1] : ends[n]] = plain_weights(family, matrices[n - 1].tolist())
+    return whole_numbers(values)
 
 
 def exact_integer(residue: int, estimate: float, error: float) -> int | None:
@@ -67,33 +76,85 @@ def plain_weights(family: Family, matrix: list[list[int]]) -> list[int]:
         int(
             scale * (full.get(powers, 0) - (0 if any(powers) else loop_coefficient(Diagram(edges))))
         )
-        for powers in power_choices(family, degrees)
+        for powers in product(*family.allowed_powers(degrees))
     ]
 
 
-def power_choices(family: Family, degrees: list[int]) -> Iterator[tuple[int, ...]]:
-    """Yield the powers of ``s`` that a multigraph can carry, the last vertex varying fastest."""
-    return product(*family.allowed_powers(degrees))
+def terms_from(family: Family, vertices: int, triangles: Bytes, values: Whole) -> Block:
+    """Turn the weights of multigraphs in Nickel numbering into their distinct non-zero terms."""
+    matrices = from_triangles(triangles, vertices)
+    places, graphs, powers = _nonzero(family, matrices, values)
+    _, named, symmetries = canonical_forms(matrices[graphs], powers, compiled=True)
+    if family.general:  # a symmetric graph has the same term in several numberings
+        widths, place = _widths(family, matrices), 0
+        for vertex in range(vertices):
+            place = place * widths[graphs, vertex] + named[:, vertex] // 2
+        kept = (named == powers).all(axis=1)
+        # A term has as many numberings as its graph has automorphisms for each of its own.
+        of_graphs = canonical_forms(matrices, compiled=True)[2]
+        numberings = (of_graphs[graphs] // symmetries)[kept].sum()
+        same = values[_ends(widths)[graphs] + place] == values[places]
+        if not same.all() or numberings != len(places):
+            raise CheckFailed("two numberings of a diagram disagree; please report this bug")
+        places, graphs, powers, symmetries = (x[kept] for x in (places, graphs, powers, symmetries))
+    numerators, scales = values[places], _factorial_products(triangles)[graphs]
+    common = np.gcd(numerators, scales)
+    fractions = [x // common for x in (numerators, scales)]
+    if common.dtype == object:
+        fractions = [whole_numbers(x) for x in fractions]
+    return Block(triangles[graphs], powers, symmetries, *fractions)
 
 
-def nonzero_terms(
-    family: Family, vertices: int, codes: list[bytes], values: list[list[int]]
-) -> list[Term]:
-    """Pair each non-zero weight with its multigraph and its powers."""
-    degrees = from_triangles(codes, vertices).sum(axis=2).tolist()
-    return [
-        (code, powers, value)
-        for code, row, polynomial in zip(codes, degrees, values, strict=True)
-        for powers, value in zip(power_choices(family, row), polynomial, strict=True)
-        if value
-    ]
+def _widths(family: Family, matrices: Bytes) -> NDArray[np.int64]:
+    """Return how many powers each vertex can carry."""
+    if family.general:
+        return np.einsum("nij->ni", matrices).astype(np.int64) // 2  # type: ignore[no-any-return]
+    return np.ones((len(matrices), 1), np.int64)
+
+
+def _ends(widths: NDArray[np.int64]) -> NDArray[np.int64]:
+    return np.concatenate([[0], widths.prod(axis=1).cumsum()])
+
+
+def _nonzero(family: Family, matrices: Bytes, values: Whole) -> tuple[Whole, Whole, Bytes]:
+    """Return the place, the graph and the powers of each non-zero weight."""
+    widths, places = _widths(family, matrices), np.flatnonzero(values)
+    if not family.general:
+        return places, places, np.zeros((len(places), matrices.shape[1]), np.uint8)
+    ends = _ends(widths)
+    graphs = np.searchsorted(ends, places, "right") - 1
+    powers, left = np.einsum("nij->ni", matrices)[graphs] % 2, places - ends[graphs]
+    for vertex in reversed(range(matrices.shape[1])):
+        left, pairs = np.divmod(left, widths[graphs, vertex])
+        powers[:, vertex] += 2 * pairs.astype(np.uint8)
+    return places, graphs, powers
+
+
+def _factorial_products(triangles: Bytes) -> Whole:
+    factorials = whole_numbers(factorial(k) for k in range(int(triangles.max()) + 1))
+    if factorials.astype(float)[triangles].prod(axis=1).max() > 2**62:
+        factorials = factorials.astype(object)
+    return np.asarray(factorials[triangles].prod(axis=1))
 
 
 @cache
-def _pieces(family: Family, most_lines: int, most_vertices: int) -> Pieces:
-    """Derive the lower orders afresh, which takes little time and makes each task stand alone."""
-    terms: list[Term] = []
-    for (_, vertices), codes in grow(family, most_lines + 1, most_vertices).items():
-        values = weights(family.magnetization, vertices, pack(codes))
-        terms += nonzero_terms(family, vertices, codes, values)
-    return tabulate_pieces(terms, most_lines, family.general)
+def _pieces(family: Family, lines: int, most_vertices: int) -> Pieces:
+    return tabulate([_shapes(family, lines, size) for size in range(2, most_vertices + 1)])
+
+
+@cache
+def _shapes(family: Family, lines: int, vertices: int) -> list[Shape]:
+    terms = [x for n in range(3, lines // 2 + 2) for x in _lower_terms(family, n, vertices)]
+    return shapes_of(terms, lines, family.general)
+
+
+@cache
+def _lower_terms(family: Family, lines: int, vertices: int) -> list[Term]:
+    """Derive a lower order afresh, which takes little time and makes each task stand alone."""
+    triangles = grow(family, lines, vertices, compiled=True).get((lines, vertices))
+    if triangles is None:
+        return []
+    values = weights(family, vertices, triangles)
+    places, graphs, powers = _nonzero(family, from_triangles(triangles, vertices), values)
+    rows = triangles[graphs].tolist(), map(tuple, powers.tolist()), values[places].tolist()
+    return list(zip(*rows, strict=True))

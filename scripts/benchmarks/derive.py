@@ -1,10 +1,16 @@
-"""The recursion."""
+"""The recursion: whole commands on two cores, resuming, and the share that no cluster can take."""
 
 import argparse
+import resource
+import shutil
+import subprocess
+import time
 from collections.abc import Iterator
 
-from benchmarks.stopwatch import Row, best, figures
+from benchmarks.stopwatch import COEFFIT, Row, best, figures, run
 from coeffit import load
+
+CORES = 100
 
 
 def derive(arguments: argparse.Namespace) -> Iterator[Row]:
@@ -15,9 +21,53 @@ def derive(arguments: argparse.Namespace) -> Iterator[Row]:
 
 
 def higher(arguments: argparse.Namespace) -> Iterator[Row]:
-    """`coeffit derive` on two cores, beyond the shipped orders."""
-    requests = [("zero", "irreducible", 18), ("zero", "irreducible", 19)]
-    yield from _derivations([*requests, ("general", "irreducible", 13)], arguments)
+    """`coeffit derive` on two cores, beyond the shipped orders, written gzipped."""
+    orders = {"zero": (18, 19, 20, 21), "general": (13, 14)}
+    requests = [(kind, "irreducible", order) for kind in orders for order in orders[kind]]
+    yield from _derivations(requests, arguments)
+
+
+def resume(arguments: argparse.Namespace) -> Iterator[Row]:
+    """`coeffit derive --order 19` on two cores, written gzipped, with a checkpoint."""
+    folder, request = arguments.output.with_name("work"), "derive --order 19 --jobs 2"
+    fresh = best(request, arguments.output)
+    words = [*COEFFIT, *request.split(), "--checkpoint", folder, "--output", arguments.output]
+    runs = {"without one": fresh, "into an empty one": run(words)}
+    runs["from a complete one"] = min(run(words) for _ in range(3))
+    shutil.rmtree(folder)
+    yield ["checkpoint", "seconds", "units", "GiB", "over a fresh run"]
+    for name, cost in runs.items():
+        yield [name, *figures(cost), f"{cost.seconds / fresh.seconds:.2f}"]
+
+
+def cluster(arguments: argparse.Namespace) -> Iterator[Row]:
+    """CPU seconds of `coeffit derive`, written gzipped: on one core, and with `--scheduler`.
+
+    The projection adds the coordinator's and the scheduler's seconds, as if nothing overlapped
+    them, to a hundredth of the one-core run.
+    """
+    from distributed import LocalCluster
+
+    heads = ["one core", "coordinator", "its share", "scheduler", f"projected on {CORES} cores"]
+    yield ["order", *heads]
+    for order in (19, 21):
+        words = [*COEFFIT, "derive", "--order", order, "--output", arguments.output]
+        alone = _cpu_seconds([*words, "--jobs", 1])
+        with LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as workers:
+            start = time.process_time()  # the scheduler runs in this process
+            serial = _cpu_seconds([*words, "--scheduler", workers.scheduler_address])
+            scheduler = time.process_time() - start
+        shown = [f"{alone:.1f}", f"{serial:.1f}", f"{serial / alone:.2f}", f"{scheduler:.1f}"]
+        yield [str(order), *shown, f"{serial + scheduler + alone / CORES:.0f}"]
+
+
+def _cpu_seconds(words: list[object]) -> float:
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    subprocess.run(list(map(str, words)), stdout=subprocess.DEVNULL, check=True)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def _derivations(
@@ -31,4 +81,4 @@ def _derivations(
         yield [magnetization, basis, str(order), terms, *figures(cost)]
 
 
-PARTS = {"derive": derive, "higher": higher}
+PARTS = {"derive": derive, "higher": higher, "resume": resume, "cluster": cluster}

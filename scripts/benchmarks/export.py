@@ -12,6 +12,7 @@ from pathlib import Path
 
 from benchmarks.stopwatch import COEFFIT, Row, print_table, run
 from coeffit import Expansion, load, save
+from coeffit.expansion.terms import Terms
 
 REQUESTS = ("csv", "sympy", "mathematica", "latex --notation sums", "latex", "pdf", "html")
 PDFLATEX = ["pdflatex", "-interaction=batchmode", "-halt-on-error", "out.tex"]
@@ -41,6 +42,6 @@ def main() -> None:
     parser.add_argument("--pdflatex", action="store_true", help="also compile the LaTeX documents")
     arguments = parser.parse_args()
     whole = load(arguments.table)
-    table = replace(whole, terms=dict(islice(whole.terms.items(), arguments.terms)))
+    table = replace(whole, terms=Terms.of(dict(islice(whole.terms.items(), arguments.terms))))
     with tempfile.TemporaryDirectory() as folder:
         print_table(exports(table, Path(folder), arguments.pdflatex))

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from collections import Counter
 from fractions import Fraction
 from functools import cache
@@ -10,6 +12,7 @@ import numpy as np
 import pytest
 
 from coeffit import Diagram, Refused, list_diagrams
+from coeffit.diagrams import growth
 from coeffit.diagrams.canonical import canonical_forms, from_triangles
 from coeffit.diagrams.diagram import stacked
 from coeffit.diagrams.family import Family
@@ -84,6 +87,25 @@ def test_growth_equals_networkx(magnetization, basis, order):
 
 
 @pytest.mark.parametrize("family", REACH)
+def test_plain_growth_in_small_tasks_equals_compiled_growth(monkeypatch, family):
+    compiled = catalogue(family)
+    monkeypatch.setattr(growth, "_PARENTS_PER_TASK", 3)
+    plain = grow(family, REACH[family] - 5, compiled=False)
+    assert list(plain) == list(compiled)[: len(plain)]
+    for size, triangles in plain.items():
+        rows = triangles.tolist()
+        assert rows == compiled[size].tolist() == sorted(rows, reverse=True)
+
+
+def test_a_short_list_does_not_load_numba():
+    script = """import sys, coeffit
+coeffit.list_diagrams(13), coeffit.list_diagrams(8, magnetization="general")
+coeffit.load("zero-irreducible", 13), coeffit.load("general-irreducible", 7).to_basis("full")
+sys.exit("numba" in sys.modules)"""
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("family", REACH)
 @pytest.mark.parametrize(("lines", "vertices"), [(7, 3), (8, 4), (6, 5)])
 def test_orbits_add_up_to_all_labelled_multigraphs(family, lines, vertices):
     labelled = 0
@@ -131,7 +153,7 @@ def test_sum_rule_at_high_order(family):
     for (lines, vertices), codes in catalogue(family).items():
         symmetries = canonical_forms(from_triangles(codes, vertices))[2].tolist()
         orders = Counter(
-            n * prod(map(factorial, k)) for n, k in zip(symmetries, codes, strict=True)
+            n * prod(map(factorial, k)) for n, k in zip(symmetries, codes.tolist(), strict=True)
         )
         sums[lines] += sum(Fraction(coupling**vertices * count, n) for n, count in orders.items())
     assert sums == zero_dimensional_theory(family, coupling)

@@ -1,18 +1,21 @@
 from collections import Counter
 from fractions import Fraction
+from math import factorial
 from random import Random
 
 import numpy as np
 import pytest
 
-from coeffit import Diagram, derive, list_diagrams, load, save
-from coeffit.diagrams.canonical import from_triangles, pack, triangles
+from coeffit import CheckFailed, Diagram, derive, list_diagrams, load, save
+from coeffit.diagrams.canonical import from_triangles, upper_triangles
 from coeffit.diagrams.family import Family
 from coeffit.diagrams.growth import grow
 from coeffit.recursion import derivation, kernel
 from coeffit.recursion import weights as module
 from coeffit.recursion.plain import plain_coefficients
-from coeffit.recursion.weights import exact_integer, plain_weights, weights
+from coeffit.recursion.weights import exact_integer, plain_weights, terms_from, weights
+
+ZERO, GENERAL = Family("zero", "irreducible"), Family("general", "irreducible")
 
 
 def test_values_known_in_closed_form():
@@ -71,29 +74,62 @@ def test_a_bridge_or_an_odd_degree_gives_nothing():
 )
 def test_compiled_recursion_equals_the_plain_one(magnetization, lines, vertices):
     family = Family(magnetization, "irreducible")
-    codes = Random(0).sample(grow(family, lines, vertices)[lines, vertices], 2)
-    expected = [plain_weights(family, m.tolist()) for m in from_triangles(codes, vertices)]
-    assert weights(magnetization, vertices, pack(codes)) == expected
+    graphs = grow(family, lines, vertices, compiled=True)[lines, vertices]
+    graphs = graphs[Random(0).sample(range(len(graphs)), 2)]
+    expected = [plain_weights(family, m.tolist()) for m in from_triangles(graphs, vertices)]
+    assert weights(family, vertices, graphs).tolist() == [*expected[0], *expected[1]]
+
+
+@pytest.fixture
+def fallbacks(monkeypatch):
+    """The graphs that went to the plain recursion."""
+    calls = []
+    monkeypatch.setattr(module, "plain_weights", lambda *x: calls.append(x) or plain_weights(*x))
+    return calls
 
 
 @pytest.mark.parametrize(("lines", "guard_trips"), [(20, False), (24, False), (30, True)])
-def test_weights_beyond_a_machine_word_are_exact(monkeypatch, lines, guard_trips):
+def test_weights_beyond_a_machine_word_are_exact(fallbacks, lines, guard_trips):
     """Two spins have J = artanh c, and the loop sum ½ log(1 − c²), which gives (E − 2) (E − 2)!."""
-    fallbacks = []
-    monkeypatch.setattr(
-        module, "plain_weights", lambda *x: fallbacks.append(x) or plain_weights(*x)
-    )
-    ((weight,),) = weights("zero", 2, pack([bytes([lines])]))
-    assert weight == (lines - 2) * np.prod(range(1, lines - 1), dtype=object)
+    graph = np.array([[lines]], np.uint8)
+    values = weights(ZERO, 2, graph)
+    assert values.tolist() == [(lines - 2) * factorial(lines - 2)]
     assert bool(fallbacks) == guard_trips
+    assert terms_from(ZERO, 2, graph, values).fractions() == [
+        Fraction(lines - 2, lines * (lines - 1))
+    ]
 
 
-def test_a_residue_that_disagrees_with_its_float_is_not_used(monkeypatch):
-    packed = pack(triangles(Diagram.from_name("1122|22||").matrix()[None]))
-    assert weights("zero", 3, packed) == [[-8]]
-    sums = kernel.placement_sums
-    monkeypatch.setattr(kernel, "placement_sums", lambda *x: (sums(*x)[0] + 1, *sums(*x)[1:]))
-    assert weights("zero", 3, packed) == [[-8]]
+@pytest.mark.parametrize(
+    ("family", "graph"), [(ZERO, [18, 2, 2]), (ZERO, [13, 5, 5]), (GENERAL, [12, 2, 1]), (GENERAL, [22])]
+)
+def test_the_largest_weights_of_the_highest_orders_are_exact(fallbacks, family, graph):
+    graphs, vertices = np.array([graph], np.uint8), 2 + (len(graph) > 1)
+    expected = plain_weights(family, from_triangles(graphs, vertices)[0].tolist())
+    assert weights(family, vertices, graphs).tolist() == expected
+    assert not fallbacks
+
+
+@pytest.mark.parametrize("fault", [1, 2**63])
+def test_a_residue_that_disagrees_with_its_float_is_not_used(monkeypatch, fallbacks, fault):
+    graphs = grow(GENERAL, 7, 3)[7, 3]
+    expected, placement_sums = weights(GENERAL, 3, graphs).tolist(), kernel.placement_sums
+
+    def faulty(matrices, ends, pieces, moments, sums):
+        placement_sums(matrices, ends, pieces, moments, sums)
+        sums[0][ends[1]] ^= np.uint64(fault)
+
+    monkeypatch.setattr(kernel, "placement_sums", faulty)
+    assert weights(GENERAL, 3, graphs).tolist() == expected
+    assert [matrix for _, matrix in fallbacks] == [from_triangles(graphs, 3)[1].tolist()]
+
+
+def test_two_numberings_of_a_term_must_agree():
+    graph = upper_triangles(Diagram.from_name("1111||").matrix()[None])
+    assert len(terms_from(GENERAL, 2, graph, np.array([4, -2, -2, -2]))) == 3
+    for wrong in ([4, -2, 0, -2], [4, 0, -2, -2], [4, 1, -2, -2]):
+        with pytest.raises(CheckFailed, match="two numberings"):
+            terms_from(GENERAL, 2, graph, np.array(wrong))
 
 
 @pytest.mark.parametrize("value", [0, -1, 2**63, -(2**64) - 5, 10**30 + 7])
@@ -105,7 +141,7 @@ def test_residue_and_float_give_the_integer(value):
 
 @pytest.mark.parametrize(
     ("name", "order"),
-    [("zero-irreducible", 15), ("general-irreducible", 10), ("zero-full", 10), ("general-full", 8)],
+    [("zero-irreducible", 17), ("general-irreducible", 11), ("zero-full", 10), ("general-full", 8)],
 )
 def test_shipped_tables_are_what_derive_gives(name, order):
     magnetization, basis = name.split("-")
@@ -115,6 +151,7 @@ def test_shipped_tables_are_what_derive_gives(name, order):
 def test_one_job_and_two_write_the_same_bytes(tmp_path, monkeypatch):
     monkeypatch.setattr(derivation, "_SECONDS_WORTH_WORKERS", 0)
     for jobs in (1, 2):
+        monkeypatch.setattr(derivation, "_MICROSECONDS_PER_TASK", 10_000 * jobs)
         save(derive(9, magnetization="general", jobs=jobs), tmp_path / f"{jobs}.json")
     assert (tmp_path / "1.json").read_bytes() == (tmp_path / "2.json").read_bytes()
     assert load(tmp_path / "2.json")["111||:1,1"] == Fraction(1, 6)

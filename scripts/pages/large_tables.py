@@ -1,0 +1,67 @@
+"""Record the tables that are too large to keep: their commands, counts and checksums.
+
+Usage: python scripts/pages/large_tables.py FOLDER
+
+It writes results/higher/large-tables.md, and first derives any table that FOLDER lacks.
+"""
+
+import argparse
+import gzip
+import hashlib
+from collections import Counter
+from pathlib import Path
+
+from coeffit import derive, load, save
+from coeffit.runtime.writing import write_file
+
+PAGE = Path(__file__).resolve().parents[2] / "results" / "higher" / "large-tables.md"
+TABLES = (("zero", 21), ("general", 14))
+HEAD = """# Tables too large to keep here
+
+`python scripts/pages/large_tables.py FOLDER` writes this page. Each checksum is that of the
+uncompressed text, since the compressed bytes can depend on the version of zlib.
+"""
+
+
+def section(folder: Path, magnetization: str, order: int) -> str:
+    """Describe one table, as read back from its file."""
+    path = folder / f"{magnetization}-irreducible-{order}.json.gz"
+    if not path.exists():
+        save(derive(order, magnetization=magnetization), path)
+    table = load(path)
+    if (table.magnetization, table.basis, table.order) != (magnetization, "irreducible", order):
+        raise SystemExit(f"{path} holds another table: {table!r}")
+    with gzip.open(path) as text:
+        checksum, size = hashlib.file_digest(text, "sha256").hexdigest(), text.tell()
+    terms, spins = Counter[int](), {}
+    for block in table.terms.blocks:
+        terms[block.lines - 1] += len(block)
+        spins[block.lines - 1] = block.vertices
+    rows = "".join(f"| {n} | {terms[n]:,} | {spins[n]} |\n" for n in terms)
+    return f"""
+## Order {order} at {magnetization} magnetization
+
+It has {len(table.terms):,} terms, in {size:,} bytes of text.
+
+```sh
+coeffit derive --order {order} --magnetization {magnetization} --output {path.name}
+gzip -dc {path.name} | sha256sum
+# {checksum}
+```
+
+| order | new terms | most spins |
+|---|---|---|
+{rows}"""
+
+
+def main() -> None:
+    """Write the page."""
+    parser = argparse.ArgumentParser(description="Record the tables that are too large to keep.")
+    parser.add_argument("folder", type=Path, help="where the tables are, or are to be written")
+    folder = parser.parse_args().folder
+    folder.mkdir(parents=True, exist_ok=True)
+    write_file(PAGE, HEAD + "".join(section(folder, *table) for table in TABLES))
+
+
+if __name__ == "__main__":
+    main()

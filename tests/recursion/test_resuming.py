@@ -1,0 +1,68 @@
+import gzip
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+from random import Random
+
+import pytest
+
+from coeffit import derive, load, save
+from coeffit.diagrams import growth
+from coeffit.expansion import table_writer
+from coeffit.expansion.shipped import shipped_path
+from coeffit.recursion import derivation
+
+# The first release wrote this for derive(5, magnetization="general").
+STORED = Path(__file__).parents[1] / "stored" / "checkpoint-format-1-general"
+
+
+def test_the_first_releases_pieces_save_their_work(tmp_path):
+    folder = shutil.copytree(STORED, tmp_path / "work")
+    table = derive(5, magnetization="general", checkpoint=folder)
+    assert table == load("general-irreducible", 5)
+    assert {path.name for path in folder.iterdir()} == {path.name for path in STORED.iterdir()}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_higher_order_finishes_what_the_first_release_began(tmp_path, seed):
+    folder = shutil.copytree(STORED, tmp_path / "work")
+    for path in Random(seed).sample(sorted(folder.iterdir()), 6):
+        path.unlink()
+    assert derive(7, magnetization="general", checkpoint=folder) == load("general-irreducible", 7)
+
+
+def test_a_complete_checkpoint_leaves_nothing_to_compute(tmp_path, monkeypatch):
+    monkeypatch.setattr(table_writer, "_TERMS_PER_PART", 100)
+    for name in ("first.json.gz", "again.json.gz"):
+        options = {"checkpoint": tmp_path / "work", "jobs": 1}
+        save(derive(13, **options), tmp_path / name, **options)
+        monkeypatch.setattr(growth, "_children", None)
+        monkeypatch.setattr(derivation, "weights", None)
+        monkeypatch.setattr(table_writer, "term_lines", None)
+    assert (tmp_path / "first.json.gz").read_bytes() == (tmp_path / "again.json.gz").read_bytes()
+
+
+def test_a_run_killed_at_random_moments_ends_in_the_same_bytes(tmp_path):
+    whole, folder, output = tmp_path / "whole", tmp_path / "work", tmp_path / "table.json.gz"
+    table = derive(17, jobs=1, checkpoint=whole)
+    save(table, tmp_path / "expected.json.gz", jobs=1, checkpoint=whole)
+    expected, total = (tmp_path / "expected.json.gz").read_bytes(), len(list(whole.iterdir()))
+    assert gzip.decompress(expected) == gzip.decompress(shipped_path("zero-irreducible").read_bytes())
+
+    command = [sys.executable, "-m", "coeffit", "derive", "--order", "17", "--jobs", "2"]
+    command += ["--checkpoint", folder, "--output", output]
+    random, killed = Random(0), 0
+    # The moments fall among the lists of diagrams, the coefficients and the writing.
+    for pieces in (random.randrange(1, 15), random.randrange(25, total - 5), total - 2):
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+            while process.poll() is None and len(list(folder.glob("[!.]*"))) < pieces:
+                time.sleep(0.001)
+            time.sleep(random.random() / 200)
+            process.kill()
+        killed += process.returncode != 0
+        assert not output.exists() or output.read_bytes() == expected
+    subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+    assert killed
+    assert output.read_bytes() == expected
