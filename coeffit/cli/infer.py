@@ -17,10 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="samples of two-valued spins, or an ACE .p file")
     add(
         "--method",
-        choices=("auto", "exact", "cluster", "loop", "series", "pade", "bethe"),
         default="auto",
-        help="default: auto, which is exact up to 24 spins, and above that the cluster sum, "
-        "checked and if need be refined by Monte Carlo",
+        help="auto, exact, cluster, loop, series, pade or bethe. The default, auto, is exact up to "
+        "24 spins, and above that the cluster sum, checked and if need be refined by Monte Carlo",
     )
     add("--cluster-size", type=int, metavar="K", help="sum all diagrams with up to K spins")
     add("--order", type=int, metavar="N", help="the order of series or pade")
@@ -54,8 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from coeffit.inference import infer, plot_model, save_model
-    from coeffit.inference.model_files import model_text
-    from coeffit.inference.summary import parameter_table, summary
+    from coeffit.inference.model.files import model_text
+    from coeffit.inference.model.summary import parameter_table
 
     _check_outputs(arguments)
     model = infer(
@@ -77,12 +76,17 @@ def run(arguments: argparse.Namespace) -> None:
         plot_model(model, arguments.plot)
     try:
         if arguments.output is not None:
-            print(summary(model), flush=True)
+            print(model._summary(), flush=True)
         elif arguments.format:
-            print(summary(model), file=sys.stderr)
+            print(model._summary(), file=sys.stderr)
             print(model_text(model, arguments.format), end="", flush=True)
         else:
-            print(parameter_table(model), summary(model), sep="\n\n", flush=True)
+            print(
+                parameter_table(model.names, model.h, model.J),
+                model._summary(),
+                sep="\n\n",
+                flush=True,
+            )
     finally:
         for warning in model.warnings:
             _tell(f"warning: {warning}")
@@ -91,8 +95,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
-    from coeffit.inference.model_files import model_format
-    from coeffit.inference.plot import plot_format
+    from coeffit.inference.model.files import model_format
+    from coeffit.inference.model.plot import plot_format
     from coeffit.runtime.writing import check_writable
 
     paths = {"the data": arguments.file, "--output": arguments.output, "--plot": arguments.plot}

@@ -1,18 +1,19 @@
 """Fields and couplings from data, with a measure of how far to trust them.
 
-``infer`` returns a checked ``Model``. Each method is also a function that returns h and J alone.
+``infer`` takes the data through four stages, each a folder: ``moments``, one of the ``methods``, a
+check and refinement by ``montecarlo``, and the ``model``. Each method is also a function that
+returns h and J alone.
 """
 
-from coeffit.inference.closed_forms import bethe, loop
-from coeffit.inference.clusters import cluster
-from coeffit.inference.enumeration import exact, exact_moments
-from coeffit.inference.misfit import Misfit
-from coeffit.inference.model import Diagnostics, Model
-from coeffit.inference.model_files import load_model, save_model
-from coeffit.inference.plot import plot_model
-from coeffit.inference.sampler import sample
-from coeffit.inference.series import pade, series
-from coeffit.inference.workflow import auto, infer
+from coeffit.inference.functions import auto, bethe, cluster, exact, loop, pade, series
+from coeffit.inference.methods.exact import exact_moments
+from coeffit.inference.model.diagnostics import Diagnostics
+from coeffit.inference.model.files import load_model, save_model
+from coeffit.inference.model.plot import plot_model
+from coeffit.inference.model.value import Model
+from coeffit.inference.moments.misfit import Misfit
+from coeffit.inference.montecarlo.sampler import sample
+from coeffit.inference.workflow import infer
 
 __all__ = [
     "Diagnostics",

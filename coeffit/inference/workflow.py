@@ -1,6 +1,5 @@
 """From data to a model with its diagnostics."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,14 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from coeffit.inference.degeneracy import with_pseudocount
-from coeffit.inference.gauge import Gauge
-from coeffit.inference.methods import Fit, Request, expand, measure
-from coeffit.inference.model import Diagnostics, Model
-from coeffit.inference.moments import Floats, NoFiniteFit, Parameters, normalized
-from coeffit.inference.newton_step import PRIOR_WIDTH
-from coeffit.inference.observed import Observed, Source, observe
-from coeffit.inference.trust import cautions, failures
+from coeffit.inference.methods import check_method, solve
+from coeffit.inference.methods.request import Request
+from coeffit.inference.model.diagnostics import Diagnostics
+from coeffit.inference.model.value import Model
+from coeffit.inference.model.verdict import cautions, failures
+from coeffit.inference.moments.arrays import normalized
+from coeffit.inference.moments.degeneracy import NoFiniteFit, with_pseudocount
+from coeffit.inference.moments.sources import Source, observe
+from coeffit.inference.moments.value import Moments
+from coeffit.inference.montecarlo.check import measure
+from coeffit.inference.montecarlo.newton_step import PRIOR_WIDTH
 
 _DEFAULT_PSEUDOCOUNT = 1.0
 
@@ -64,98 +66,62 @@ def infer(
     >>> model.method, model.converged, round(float(model.J[0, 1]), 4)
     ('exact', True, 0.3466)
     """
-    request = Request(
-        method=method,
-        cluster_size=cluster_size,
-        order=order,
-        pseudocount=pseudocount,
-        seed=seed,
-        effort=effort,
-        jobs=jobs,
-        force=force,
-        report=report or (lambda line: None),
-    )
-    observed = observe(data, c, sample_count, names, reading)
+    report = report or Request.report
+    request = Request(method, cluster_size, order, pseudocount, seed, effort, jobs, force, report)
+    check_method(request)
+    moments = observe(data, c, sample_count, names, **reading)
     # A threaded BLAS would make the last digits depend on the number of cores.
     with threadpool_limits(1, user_api="blas"):
         try:
-            return _model(observed, request)
+            return _model(moments, request)
         except NoFiniteFit as refusal:
-            raise refusal.named(observed.names) from None
+            raise refusal.named(moments.names) from None
 
 
-def auto(
-    m: ArrayLike,
-    c: ArrayLike | None = None,
-    *,
-    sample_count: int | None = None,
-    seed: int = 0,
-    jobs: int | None = None,
-) -> Parameters:
-    """Return h and J alone from ``infer``, with a ``RuntimeWarning`` if they are not converged."""
-    model = infer(m, c, sample_count=sample_count, seed=seed, jobs=jobs)
-    if not model.converged:
-        warnings.warn("; ".join(model.warnings), RuntimeWarning, stacklevel=2)
-    return model.h.copy(), model.J.copy()
-
-
-def _model(observed: Observed, request: Request) -> Model:
+def _model(moments: Moments, request: Request) -> Model:
     pseudocount, reason = float(request.pseudocount or 0), "as asked"
     try:
-        fit = expand(*_mixed(observed, pseudocount), request)
+        fit = solve(target := with_pseudocount(moments, pseudocount), request)
     except NoFiniteFit as refusal:
         if request.pseudocount is not None:
             raise
-        pseudocount, reason = _DEFAULT_PSEUDOCOUNT, f"as {refusal.named(observed.names).cause}"
-        fit = expand(*_mixed(observed, pseudocount), request)
-    gauge, samples = Gauge.of(observed.m), observed.samples
-    fit, measured, landscape = measure(fit, *_mixed(observed, pseudocount), samples, gauge, request)
+        pseudocount, reason = _DEFAULT_PSEUDOCOUNT, f"as {refusal.named(moments.names).cause}"
+        fit = solve(target := with_pseudocount(moments, pseudocount), request)
+    checked, gauge = measure(fit, target, request), target.gauge
+    regularization = [f"pseudocount {pseudocount:g}, {reason}"] if pseudocount else []
+    if checked.newton_steps and request.pseudocount != 0:
+        regularization.append(f"a Gaussian prior of width {PRIOR_WIDTH} on J")
+    if request.cluster_size is not None and fit.method == "exact":
+        unused = "--cluster-size is not used, since the exact fit is quick; add --method cluster"
+        moments = moments.noted(unused)
     found = Diagnostics(
-        samples=samples,
-        samples_origin=observed.origin,
-        coding=observed.reading.coding,
-        orientation=observed.reading.orientation,
-        dropped_rows=observed.reading.dropped_rows,
-        notes=(*observed.reading.notes, *_unused(fit, request)),
+        samples=moments.samples,
+        samples_origin=moments.samples_origin,
+        coding=moments.coding,
+        orientation=moments.orientation,
+        dropped_rows=moments.dropped_rows,
+        notes=moments.notes,
         requested=request.method,
         cluster_size=fit.cluster_size,
         order=fit.order,
-        newton_steps=fit.newton_steps,
-        largest_eigenvalue=float(np.linalg.eigvalsh(normalized(observed.c))[-1]),
+        newton_steps=checked.newton_steps,
+        largest_eigenvalue=float(np.linalg.eigvalsh(normalized(moments.c))[-1]),
         step=fit.step,
         pseudocount=pseudocount,
-        regularization=_regularization(pseudocount, reason, fit, request),
-        misfit=measured.misfit(gauge.frequencies(observed.m, observed.c), samples),
+        regularization="; ".join(regularization) or "none",
+        misfit=checked.measurement.misfit(gauge.frequencies(moments.m, moments.c), moments.samples),
         seed=int(request.seed),
     )
-    failed = failures(fit.method, found)
+    method = "refined" if checked.newton_steps else fit.method
+    failed = failures(method, found)
     return Model(
-        names=observed.names,
-        h=fit.parameters[0],
-        J=fit.parameters[1],
-        method=fit.method,
+        names=moments.names,
+        h=checked.parameters[0],
+        J=checked.parameters[1],
+        method=method,
         converged=not failed,
-        warnings=(*failed, *cautions(len(observed.m), found, landscape)),
+        warnings=(*failed, *cautions(moments.spins, found, checked.trap)),
         diagnostics=found,
-        data_moments=(observed.m, observed.c),
-        model_moments=gauge.moments(measured.frequencies),
+        data_moments=(moments.m, moments.c),
+        model_moments=gauge.moments(checked.measurement.frequencies),
     )
-
-
-def _mixed(observed: Observed, pseudocount: float) -> tuple[Floats, Floats]:
-    if not pseudocount:
-        return observed.m, observed.c
-    return with_pseudocount(observed.m, observed.c, pseudocount / (observed.samples + pseudocount))
-
-
-def _regularization(pseudocount: float, reason: str, fit: Fit, request: Request) -> str:
-    parts = [f"pseudocount {pseudocount:g}, {reason}"] if pseudocount else []
-    if fit.newton_steps and request.pseudocount != 0:
-        parts.append(f"a Gaussian prior of width {PRIOR_WIDTH} on J")
-    return "; ".join(parts) or "none"
-
-
-def _unused(fit: Fit, request: Request) -> list[str]:
-    if request.cluster_size is not None and fit.method == "exact":
-        return ["--cluster-size is not used, since the exact fit is quick; add --method cluster"]
-    return []

@@ -22,7 +22,7 @@ from benchmarks.plain_gibbs import plain_check
 from benchmarks.stopwatch import COEFFIT, Row, print_parts, run, seconds
 from benchmarks.synthetic_spikes import KINDS, spike_trains
 from coeffit.inference import Model, cluster, exact, infer, load_model, sample
-from coeffit.inference.observed import observe
+from coeffit.inference.moments.sources import observe
 from parts import parse_parts
 
 Samples = NDArray[np.int8]
@@ -161,7 +161,7 @@ def samples_part(arguments: argparse.Namespace) -> Iterator[Row]:
     path, first = Path(arguments.scratch, "spikes.csv"), 0.0
     for bins in (_SPIKE_BINS, 10 * _SPIKE_BINS):
         _write_csv(path, spike_trains("retina", 160, bins))
-        reading = seconds(lambda: observe(path, None, None, None, {}), 2)
+        reading = seconds(lambda: observe(path), 2)
         first = first or reading
         elapsed, memory, model = command(path)
         assert model is not None and model.diagnostics is not None
@@ -182,7 +182,7 @@ def _auto_row(name: str, path: Path, sweeps: int) -> tuple[Row, Model | None]:
         return [name, "", "", "refused", *cost, "", ""], None
     second = ""
     if found.misfit.states is not None:
-        data = observe(path, None, None, None, {})
+        data = observe(path)
         pairs = (data.c + np.outer(1 + data.m, 1 + data.m)) / 4
         plain = plain_check(model.h, model.J, pairs, data.samples, sweeps)
         second = (

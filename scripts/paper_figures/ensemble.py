@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from coeffit.inference import exact_moments, sample
-from coeffit.inference.moments import Floats, sample_moments
+from coeffit.inference.moments.arrays import Floats
+from coeffit.inference.moments.counting import count_spins
 from coeffit.runtime.batch import Batch
 
 Row = dict[str, Any]
@@ -35,7 +36,8 @@ class Model:
     def sampled_moments(self, sweeps: int) -> tuple[Floats, Floats]:
         """Return m and c from Monte Carlo, with one sample after each sweep."""
         seed = int(np.random.default_rng([*self._key, sweeps]).integers(1 << 62))
-        return sample_moments(sample(self.h, self.J, sweeps, seed=seed, sweeps=1, jobs=1))
+        moments = count_spins(sample(self.h, self.J, sweeps, seed=seed, sweeps=1, jobs=1))
+        return moments.m, moments.c
 
     def delta(self, inferred: Floats) -> float:
         """Return the paper's relative error Δ of inferred couplings."""

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from coeffit.inference.series import series
+from coeffit.inference import series
 from paper_figures.curves import medians, panels
 from paper_figures.ensemble import Model, Row, Run, Table, quantities
 

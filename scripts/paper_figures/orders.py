@@ -6,9 +6,8 @@ from matplotlib.figure import Figure
 
 from coeffit.expansion import load
 from coeffit.expansion.evaluation import partial_sums
-from coeffit.inference import loop
-from coeffit.inference.moments import Floats, normalized
-from coeffit.inference.series import series
+from coeffit.inference import loop, series
+from coeffit.inference.moments.arrays import Floats, normalized
 from paper_figures.curves import medians, panels
 from paper_figures.ensemble import Model, Row, Run, Table, quantities
 

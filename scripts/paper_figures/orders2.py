@@ -3,8 +3,7 @@
 from matplotlib.figure import Figure
 
 from coeffit.expansion import load
-from coeffit.inference import bethe, cluster, loop
-from coeffit.inference.series import series
+from coeffit.inference import bethe, cluster, loop, series
 from paper_figures.curves import medians, panels
 from paper_figures.ensemble import Model, Row, Run, Table, quantities
 from paper_figures.taylor import irreducible_sums, pade_sum

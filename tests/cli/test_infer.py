@@ -66,5 +66,7 @@ def test_refusal_is_one_line_and_writes_nothing(words, message, tmp_path, capsys
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_every_method_has_its_flag(method):
-    assert build_parser().parse_args(["infer", "x", "--method", method]).method == method
+def test_the_help_names_every_method(method, capsys):
+    with pytest.raises(SystemExit):
+        build_parser().parse_args(["infer", "--help"])
+    assert method in capsys.readouterr().out

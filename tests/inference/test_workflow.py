@@ -6,13 +6,19 @@ import pytest
 
 from coeffit import Refused
 from coeffit.datafiles import Data
-from coeffit.inference import auto, exact, exact_moments, infer, methods, sample, series
+from coeffit.inference import auto, exact, exact_moments, infer, sample, series
 from coeffit.inference.methods import METHODS
-from coeffit.inference.model_files import model_text
-from coeffit.inference.moments import sample_moments
+from coeffit.inference.model.files import model_text
+from coeffit.inference.moments.counting import count_spins
+from coeffit.inference.montecarlo import check
 
 REAL = Path(__file__).resolve().parents[3] / "shared" / "data"
 real = pytest.mark.skipif(not REAL.is_dir(), reason="the real data files are not here")
+
+
+def sample_moments(samples):
+    moments = count_spins(samples)
+    return moments.m, moments.c
 
 
 @pytest.fixture
@@ -31,7 +37,7 @@ def bursts():
 @pytest.fixture
 def monte_carlo(monkeypatch):
     """Treat a small system as a large one, so that an exact sum can judge the result."""
-    monkeypatch.setattr(methods, "QUICK_SPINS", 2)
+    monkeypatch.setattr("coeffit.inference.methods.exact.QUICK_SPINS", 2)
 
 
 def test_every_kind_of_input_gives_the_same_model(samples, tmp_path):
@@ -137,7 +143,7 @@ def test_refinement_depends_on_the_seed_and_not_on_jobs(bursts, monte_carlo):
 
 
 def test_refinement_that_runs_out_of_work_says_so(bursts, monte_carlo, monkeypatch):
-    monkeypatch.setattr(methods, "_REFINE_SECONDS", 0.01)
+    monkeypatch.setattr(check, "_REFINE_SECONDS", 0.01)
     with pytest.warns(RuntimeWarning, match="not converged.*--effort"):
         auto(*sample_moments(bursts), sample_count=10**7)
 

@@ -12,7 +12,7 @@ from matplotlib.image import imread
 
 from coeffit.expansion import load
 from coeffit.expansion.evaluation import partial_sums
-from coeffit.inference.series import pade
+from coeffit.inference import pade
 from coeffit.runtime.batch import Batch
 
 SCRIPTS = Path(__file__).resolve().parents[2] / "scripts"

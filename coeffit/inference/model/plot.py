@@ -1,0 +1,96 @@
+"""Draw a model's couplings, and its moments against the data's."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from coeffit.errors import Refused, printable
+from coeffit.inference.model.summary import shortened
+from coeffit.inference.model.value import Model
+from coeffit.inference.moments.arrays import Floats
+from coeffit.runtime.reading import PathLike
+from coeffit.runtime.writing import atomic_output
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Without dates and random identifiers, the same model gives the same bytes.
+_METADATA: dict[str, dict[str, None]] = {
+    "png": {"Software": None},
+    "pdf": {"CreationDate": None},
+    "svg": {"Date": None},
+}
+_STYLE: Any = {"text.parse_math": False, "text.usetex": False, "svg.hashsalt": "coeffit"}
+_NAMED_SPINS, _NAME_WIDTH = 40, 16
+_MANY_POINTS = 2000
+
+
+def plot_model(model: Model, path: PathLike) -> None:
+    """Write the picture of a model from ``infer``, as PNG, PDF or SVG by the file's suffix."""
+    kind = plot_format(path)
+    import matplotlib
+
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(), atomic_output(path) as file:
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        _figure(model).savefig(file, format=kind, dpi=130, metadata=_METADATA[kind])
+
+
+def plot_format(path: PathLike) -> str:
+    """Return the kind of picture that the suffix names."""
+    kind = Path(path).suffix.lower()[1:]
+    if kind not in _METADATA:
+        raise Refused(f"cannot tell how to draw {path}: end it in .png, .pdf or .svg")
+    return kind
+
+
+def _figure(model: Model) -> "Figure":
+    from matplotlib.figure import Figure
+
+    found = model.diagnostics
+    if found is None or model.data_moments is None or model.model_moments is None:
+        raise Refused("a model file holds no moments to draw; plot the result of infer")
+    figure = Figure(figsize=(13, 4.6), layout="constrained")
+    couplings, singles, pairs = figure.subplots(1, 3, width_ratios=[1.15, 1, 1])
+    (data_m, data_c), (model_m, model_c) = model.data_moments, model.model_moments
+    upper = np.triu_indices(len(data_m), 1)
+    _couplings(figure, couplings, model)
+    _against(singles, data_m, model_m, "magnetizations m", found.misfit.m)
+    _against(pairs, data_c[upper], model_c[upper], "correlations c", found.misfit.c)
+    figure.suptitle(
+        f"{len(model.h):,} spins, {found.samples:,} samples, Λ = {found.largest_eigenvalue:.3g}; "
+        f"method: {printable(model.method)}, {'' if model.converged else 'NOT '}converged",
+        color="black" if model.converged else "firebrick",
+    )
+    return figure
+
+
+def _couplings(figure: "Figure", axes: "Axes", model: Model) -> None:
+    spins, sizes = len(model.h), np.abs(model.J)
+    # On a large matrix a few extreme pairs would leave all the others white.
+    limit = float(np.quantile(sizes, 0.995 if spins > _NAMED_SPINS else 1) or sizes.max() or 1)
+    edges = (0.5, spins + 0.5, spins + 0.5, 0.5)
+    image = axes.imshow(model.J, cmap="RdBu_r", vmin=-limit, vmax=limit, extent=edges)
+    figure.colorbar(image, shrink=0.85, extend="both" if limit < sizes.max() else "neither")
+    axes.set_title("couplings J")
+    if spins <= _NAMED_SPINS:
+        labels = [shortened(name, _NAME_WIDTH) for name in model.names]
+        size, turned = min(9, 220 / spins), max(map(len, labels)) > 2 or spins > 24
+        axes.set_xticks(range(1, spins + 1), labels, fontsize=size, rotation=90 * turned)
+        axes.set_yticks(range(1, spins + 1), labels, fontsize=size)
+    else:
+        axes.set(xlabel="spin", ylabel="spin")
+
+
+def _against(axes: "Axes", data: Floats, model: Floats, title: str, misfit: float) -> None:
+    many = len(data) > _MANY_POINTS
+    both = np.concatenate([data, model]) if len(data) else np.zeros(1)
+    margin = max(0.06 * float(np.ptp(both)), 1e-3)
+    ends = (both.min() - margin, both.max() + margin)
+    axes.plot(ends, ends, color="0.6", linewidth=0.8)
+    axes.plot(data, model, "o", markersize=2 if many else 4, alpha=0.6, mew=0, rasterized=many)
+    axes.set(xlim=ends, ylim=ends, aspect="equal", xlabel="data", ylabel="model", title=title)
+    axes.locator_params(nbins=5)
+    axes.text(0.04, 0.93, f"RMS misfit {misfit:.2f} sampling errors", transform=axes.transAxes)

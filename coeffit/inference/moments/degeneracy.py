@@ -1,0 +1,114 @@
+"""Find what makes a fit infinite, and remove it with a pseudocount."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from coeffit.errors import Refused
+from coeffit.inference.moments.arrays import Floats, normalized
+from coeffit.inference.moments.value import Moments
+
+# A probability below this is zero up to the rounding of m and c.
+NEVER = 1e-13
+ON_BOUNDARY = "never show some joint patterns, so no finite fit exists"
+_SINGULAR = 1e-11
+_PATTERNS = ("both up", "up and down", "down and up", "both down")
+_NAMES_SHOWN = 8
+_REMEDY = "raise --pseudocount, or fit the other spins alone with --drop"
+
+
+class NoFiniteFit(Refused):
+    """Some spins have no finite parameters. A pseudocount cures that, unless there is a remedy."""
+
+    def __init__(
+        self, spins: Sequence[int], reason: str, remedy: str = "", names: Sequence[str] = ()
+    ) -> None:
+        self.spins, self.reason, self.remedy = tuple(int(i) for i in spins), reason, remedy
+        self.names = tuple(names)
+        self.cause = f"{name_spins(self.spins, names)} {reason}"
+        super().__init__(f"{self.cause}; {remedy or _REMEDY}")
+
+    def named(self, names: Sequence[str]) -> "NoFiniteFit":
+        """Return the same refusal, with the spins called by their names."""
+        return NoFiniteFit(self.spins, self.reason, self.remedy, names)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NoFiniteFit, (self.spins, self.reason, self.remedy, self.names)
+
+
+def name_spins(spins: Sequence[int], names: Sequence[str] = ()) -> str:
+    """List spins by name, or else by their index from 0.
+
+    >>> name_spins([0, 2], "abc"), name_spins([1])
+    ("spins 'a', 'c'", 'spin 1')
+    """
+    shown = [repr(names[i]) if names else str(i) for i in spins[:_NAMES_SHOWN]]
+    more = f" and {len(spins) - len(shown)} more" if len(spins) > len(shown) else ""
+    return f"spin{'s' if len(spins) > 1 else ''} {', '.join(shown)}{more}"
+
+
+def pair_probabilities(m: Floats, c: Floats) -> Floats:
+    """Return the probabilities of ++, +−, −+ and −− for every pair, in shape (4, N, N)."""
+    signs = [(1, 1), (1, -1), (-1, 1), (-1, -1)]
+    return np.array([(np.outer(1 + a * m, 1 + b * m) + a * b * c) / 4 for a, b in signs])
+
+
+def check_covariance(moments: Moments) -> None:
+    """Refuse constant spins, duplicated spins and a singular covariance matrix."""
+    constant = np.flatnonzero(np.diag(moments.c) < NEVER).tolist()
+    if constant:
+        raise NoFiniteFit(constant, "never changes" if len(constant) == 1 else "never change")
+    r = normalized(moments.c)
+    i, j = np.unravel_index(np.abs(r).argmax(), r.shape)
+    if abs(abs(r[i, j]) - 1) < _SINGULAR:
+        raise NoFiniteFit([int(i), int(j)], f"are always {'equal' if r[i, j] > 0 else 'opposite'}")
+    if np.linalg.eigvalsh(r)[0] < _SINGULAR - 1:
+        weights = np.abs(np.linalg.eigh(r)[1][:, 0])
+        involved = np.flatnonzero(weights > 1e-3 * weights.max()).tolist()
+        raise NoFiniteFit(involved, "have a covariance matrix that is singular or not positive")
+
+
+def check_pairs(moments: Moments) -> None:
+    """Refuse a pair of spins that misses one of its four patterns."""
+    missing = np.argwhere(np.triu(pair_probabilities(moments.m, moments.c) < NEVER, 1))
+    if len(missing):
+        pattern, i, j = missing[0]
+        others = len({(a, b) for _, a, b in missing.tolist()}) - 1
+        also = f" (and {others} more pair{'s miss' if others > 1 else ' misses'} a pattern)"
+        raise NoFiniteFit([i, j], f"are never seen {_PATTERNS[pattern]}{also if others else ''}")
+
+
+def without_rounding(moments: Moments) -> Moments:
+    """Take a pattern of one or two spins with less than half a count as never seen."""
+    least, old = 0.5 / moments.samples, moments.frequencies
+    p = np.where(np.diag(old) < least, 0, np.diag(old))
+    most = np.minimum.outer(p, p)  # As p ≤ ½, the two other patterns set no tighter bounds.
+    fewest = np.maximum(np.add.outer(p, p) - 1, 0)
+    bound = np.where(old - fewest < most - old, fewest, most)
+    # Moments that miss a bound by more than rounding stay, and are refused by the method.
+    new = np.where(np.abs(old - bound) < least, bound, old)
+    changed = np.count_nonzero(np.triu(np.abs(new - old) > NEVER))
+    if not changed:
+        return moments
+    m, c = moments.gauge.moments(new)
+    return replace(moments, m=m, c=c).noted(
+        f"patterns with under half a count in {moments.samples:,} samples, "
+        f"taken as never seen: {changed:,}"
+    )
+
+
+def with_pseudocount(moments: Moments, count: float) -> Moments:
+    """Mix the data with this many uniformly random samples.
+
+    A constant spin stays independent of the others: the data say nothing of its couplings.
+    """
+    if not count:
+        return moments
+    m, c, share = moments.m, moments.c, count / (moments.samples + count)
+    varies = np.diag(c) >= NEVER
+    mixed = (1 - share) * (c + share * np.outer(m, m)) * np.outer(varies, varies)
+    means = (1 - share) * m
+    np.fill_diagonal(mixed, (1 - means) * (1 + means))
+    return replace(moments, m=means, c=mixed)

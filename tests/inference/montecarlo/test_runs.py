@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+
+from coeffit.inference import exact_moments
+from coeffit.inference.moments.gauge import Gauge
+from coeffit.inference.moments.misfit import noise
+from coeffit.inference.montecarlo.reweighting import Track
+from coeffit.inference.montecarlo.runs import Simulation
+
+
+def simulate(h, J, data=None, states=100_000):
+    m, c = exact_moments(*(data or (h, J)))
+    gauge = Gauge.of(m)
+    simulation = Simulation(gauge.frequencies(m, c), states, seed=0, jobs=1)
+    parameters = gauge.to_matrix(h, J)
+    return simulation, simulation.run(parameters, simulation.survey(parameters, 300), states, 3)
+
+
+def bistable(spins, tilt):
+    """A ferromagnet whose all-up state is hidden behind a barrier of some twenty nats."""
+    return np.full(spins, tilt), 0.25 * (1 - np.eye(spins))
+
+
+def test_reweighting_matches_a_plain_sum():
+    random = np.random.default_rng(0)
+    states = (random.random((3000, 20)) < random.random((3000, 1))).astype(np.uint8)
+    logs, change = random.normal(size=3000), np.triu(random.normal(0, 0.1, (20, 20)))
+    weights = np.exp(logs + np.einsum("ni,ij,nj->n", states, change, states))
+    track = Track(states, logs)
+    sums = track.sums(change)
+    assert len(track.bits) > 1024 and len(track.sparse_logs) > 100
+    assert sums.log_weight == pytest.approx(np.log(weights.sum()), abs=1e-5)
+    assert sums.effective_count == pytest.approx(weights.sum() ** 2 / (weights**2).sum(), rel=1e-5)
+    assert sums.frequencies == pytest.approx(
+        (states.T * weights) @ states / weights.sum(), rel=1e-4
+    )
+
+
+def test_misfit_of_the_true_model_is_its_stated_noise(spin_glass):
+    _, run = simulate(*spin_glass(16, 0.7, 0.8))
+    assert run.misfit.c == pytest.approx(run.misfit.noise_c, rel=0.3)
+    assert run.misfit.noise_c < 2
+
+
+def test_landscape_matches_a_plain_sum(plain_sum):
+    h, J = bistable(14, -0.2)
+    simulation, run = simulate(h, J, states=2000)
+    states, probabilities = plain_sum(h, J)
+    assert not simulation.pole.any()
+    plain = np.log(np.bincount((states > 0).sum(axis=1), probabilities))
+    assert run.landscape.log_p == pytest.approx(plain, abs=2)
+    assert run.landscape.trap()[0] == 14
+
+
+def test_both_sides_of_a_barrier_get_their_weight():
+    h, J = bistable(14, -0.1)
+    simulation, run = simulate(h, J, data=(h - 0.5, 0 * J))
+    assert 2 * np.diag(run.measurement.frequencies) - 1 == pytest.approx(
+        exact_moments(h, J)[0], abs=0.02
+    )
+    assert not simulation.groups
+
+
+def test_hidden_all_active_state_is_found():
+    _, run = simulate(*bistable(14, 0.2), data=bistable(14, -0.8), states=5000)
+    assert np.diag(run.measurement.frequencies).min() > 0.95
+    assert run.misfit.size > 10 * noise(run.misfit)
+
+
+def test_locked_spins_flip_together(spin_glass):
+    h, J = spin_glass(10, 0.5, 0.3)
+    J[1, 4] = J[4, 1] = 9
+    J[4, 7] = J[7, 4] = -9
+    simulation, run = simulate(h, J)
+    assert [group.tolist() for group in simulation.groups] == [[1, 4, 7]]
+    assert run.misfit.size < 2.5

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from scipy.stats import chisquare
+
+from coeffit.inference import sample
+from coeffit.inference.montecarlo.sampler import Chain, HeatBath
+
+
+def test_states_have_their_exact_probabilities(spin_glass, plain_sum):
+    h, J = spin_glass(6, 0.8, 0.5)
+    samples = sample(h, J, 400_000)
+    counts = np.bincount((samples > 0) @ (1 << np.arange(5, -1, -1)), minlength=64)
+    assert chisquare(counts, plain_sum(h, J)[1] * len(samples)).pvalue > 1e-3
+
+
+def test_rare_spins_have_their_exact_rate():
+    rate = 2e-4  # Below the first slice of the table of logits.
+    samples = sample(np.full(20, np.arctanh(2 * rate - 1)), np.zeros((20, 20)), 500_000, sweeps=1)
+    assert (samples > 0).mean() == pytest.approx(rate, rel=0.08)
+
+
+def test_bias_reweights_the_levels():
+    random = np.random.default_rng(0)
+    pole, bias = np.array([0, 1, 1, 0], dtype=np.uint8), np.array([2.0, 0, -1, 1, 0.5])
+    bath = HeatBath(np.zeros(4), np.zeros((4, 4)), pole)
+    states, levels = bath.run(Chain(pole, random), 100_000, 10, bias)
+    expected = np.array([1, 4, 6, 4, 1]) * np.exp(bias)
+    assert np.array_equal(levels, (states != pole).sum(axis=1))
+    assert chisquare(np.bincount(levels), expected / expected.sum() * len(levels)).pvalue > 1e-3
+
+
+def test_samples_depend_on_the_seed_and_not_on_jobs(spin_glass):
+    h, J = spin_glass(12, 0.5)
+    first = sample(h, J, 1001, seed=3, jobs=1)
+    assert np.array_equal(first, sample(h, J, 1001, seed=3, jobs=2))
+    assert not np.array_equal(first, sample(h, J, 1001, seed=4))
