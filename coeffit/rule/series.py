@@ -1,9 +1,8 @@
 """The Potts table: each simple graph goes to a worker, which returns its non-zero groupings."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import groupby
+from itertools import chain, groupby
 
 import numpy as np
 
@@ -26,16 +25,13 @@ def potts_series(order: int, batch: Batch, force: bool) -> Expansion:
     check_cost(f"deriving order {order}", 3e-5 * terms, 3e8 + 300 * terms, force)
     if order > MAX_ORDER:
         raise Refused(f"the Potts rule stops at order {MAX_ORDER}, with or without --force")
-    parts: dict[tuple[int, int], list[Block]] = defaultdict(list)
-    for k in range(3, order + 2):
-        bundle = Diagram([(0, 1, k)]), Fraction((-1) ** (k + 1), k * (k - 1))
-        parts[k, 2].append(Block.of([bundle]))
+    bundles = [
+        Block.of([(Diagram([(0, 1, k)]), Fraction((-1) ** (k + 1), k * (k - 1)))])
+        for k in range(3, order + 2)
+    ]
     with batch:
         results = batch.map(tie_sums, list(_tasks(order + 1)), "graphs", threads=True)
-        for block in filter(len, map(Block.unpack, results)):
-            parts[block.lines, block.vertices].append(block)
-    joined = (Block.joined(parts.pop(size)) for size in sorted(parts))
-    table = Terms(block[np.argsort(block.sort_keys())] for block in joined)
+        table = Terms.unsorted(chain(bundles, map(Block.unpack, results)))
     return Expansion("general", "irreducible", order, table, "derive", model="potts")
 
 
