@@ -56,9 +56,9 @@ def _refined_solution(design: Any, targets: list[Any]) -> LeastSquares:
     residual = np.array([int(target * 2**_BITS) for target in targets], object)
     solution, last = np.zeros(design.shape[1], object), float("inf")
     for _ in range(_MAX_REFINEMENTS):
-        step = solve_triangular(r, q.T @ (residual.astype(float) / row_sizes)) / column_sizes
-        size = np.abs(step).max()
-        if size < 2.0**48 or size > last / 2:
+        balanced = solve_triangular(r, q.T @ (residual.astype(float) / row_sizes))
+        step, size = balanced / column_sizes, np.abs(balanced).max()
+        if np.abs(step).max() < 2.0**48 or size > last / 2:
             break
         whole = np.array([int(x) for x in step], object)
         solution, residual, last = solution + whole, residual - design @ whole, size

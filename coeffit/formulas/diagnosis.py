@@ -35,11 +35,12 @@ def explained(formula: Formula, failure: NoSeries) -> CheckFailed:
     order = max(0, formula.order_of(failure.lines))
     text = f"{formula.name} has no series in fractions at order {order}: {cause}"
     rounded = failure.rounded or rounding is not None
-    lines = first_error(formula, max(5, min(failure.spins, 10)), rounded)
+    spins = max(5, min(failure.spins, 10))
+    lines = first_error(formula, spins, rounded)
     if lines is not None and formula.order_of(lines) >= 0:
         text += (
             f". {'Apart from rounding, its' if rounded else 'Its'} first error is at order "
-            f"{formula.order_of(lines)}, by its distance from the exact result at two scales"
+            f"{formula.order_of(lines)}, as measured at two scales on 2 to {spins} spins"
         )
     return CheckFailed(text)
 
@@ -81,7 +82,8 @@ class _Tests:
         self._sample = generic_sample(f"diagnosis {formula.seed}", self._spins, formula.general)
 
     def is_random(self) -> bool:
-        return self._differ(self._at(self._sample), self._at(self._sample))
+        change = np.max(abs(self._at(self._sample) - self._at(self._sample)))
+        return bool(change > SCALE ** (self._formula.lines + 2))
 
     def rounding(self) -> str | None:
         """Look for noise: along a line, a high finite difference removes all that is smooth."""
@@ -95,8 +97,9 @@ class _Tests:
         values = np.array([self._at(sample * (1 + mpq(n, 999_983))) for n in range(steps + 1)])
         noise = np.max(abs(np.diff(values, steps, axis=0))) / 2**steps
         if noise < self._tolerance / 10**15:
-            return None
-        size = 1 if formula.ends == 0 else np.max(abs(values))
+            constant = formula.ends < 2 and 1e-35 < np.max(abs(values[0])) < 1e-10
+            return "a constant in it, such as log 2, is a float; use mpmath's" if constant else None
+        size = 1 if formula.ends < 2 else np.max(abs(values))
         kept = max(0, round(_log10(size / noise)) - 1)
         if kept < 20:
             return "it works in floats, which keep 16 digits at most; use mpmath's functions alone"

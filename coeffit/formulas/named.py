@@ -5,10 +5,10 @@ The diagonal of J is ignored. Roudi, Tyrcha and Hertz (Phys. Rev. E 79, 051915, 
 Ricci-Tersenghi (J. Stat. Mech. P08015, 2012) compare most of them numerically.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
-from itertools import combinations, permutations
-from math import comb
+from itertools import chain, combinations, permutations
 from typing import Any
 
 import mpmath
@@ -57,16 +57,19 @@ def bethe(m: Any, c: Any) -> Any:
 
 
 def cluster(m: Any, c: Any, size: int) -> Any:
-    """Add to the loop sum all diagrams with up to ``size`` spins, by inclusion and exclusion."""
-    spins, J = len(m), mean_field(m, c)
-    size = min(size, spins)
-    for k in range(2 if size < spins else size, size + 1):
-        weight = (-1) ** (size - k) * comb(spins - k - 1, size - k) if k < size else 1
-        for group in combinations(range(spins), k):
-            part = [m[i] for i in group], mpmath.matrix([[c[i, j] for j in group] for i in group])
-            exact, loop = solve(*part, digits=mpmath.mp.dps).couplings, mean_field(*part)
-            for (a, i), (b, j) in permutations(enumerate(group), 2):
-                J[i, j] += weight * (exact[a][b] - loop[a, b])
+    """Add to the loop sum what each group of up to ``size`` spins has beyond its subgroups."""
+    J, rows = mean_field(m, c), c.tolist()
+    added: dict[tuple[int, int], list[Any]] = defaultdict(list)
+    for group in chain(*(combinations(range(len(m)), k) for k in range(2, size + 1))):
+        part = [[rows[i][j] for j in group] for i in group]
+        if any(sum(map(bool, row)) == 1 for row in part):
+            continue  # an independent spin adds nothing
+        exact = solve([m[i] for i in group], part, digits=mpmath.mp.dps).couplings
+        inverse = mpmath.inverse(part)
+        for (a, i), (b, j) in combinations(enumerate(group), 2):
+            counted = sum(value for smaller, value in added[i, j] if smaller <= set(group))
+            added[i, j].append((set(group), value := exact[a][b] + inverse[a, b] - counted))
+            J[i, j] = J[j, i] = J[i, j] + value
     return J
 
 

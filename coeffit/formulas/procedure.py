@@ -21,13 +21,14 @@ from coeffit.formulas.named import NAMED, ONLY_AT_ZERO
 from coeffit.formulas.remainder import Found, NoSeries
 from coeffit.formulas.samples import DECADES
 from coeffit.formulas.source import Function, resolved
-from coeffit.formulas.tasks import SkeletonTask, task_for, terms_from
+from coeffit.formulas.tasks import Declined, SkeletonTask, task_for, terms_from
 from coeffit.runtime.batch import Batch
 from coeffit.runtime.budget import check_cost
 from coeffit.runtime.reading import PathLike
 
 _SECONDS_WORTH_WORKERS = 3.0
 _SPARE_ORDERS = 3
+_DECLINED = "{} could not be copied whole to the workers, so it runs in this process alone"
 
 
 def expand(
@@ -97,15 +98,15 @@ def _fitted(formula: Formula, batch: Batch, here: Batch, force: bool) -> list[Fo
     if edges >= MAX_VERTICES:
         raise Refused(f"order {formula.order} has diagrams of more than {MAX_VERTICES} spins")
     known: list[Found] = []
-    fit, levels, declined = SkeletonTask(formula), skeletons(edges, even), False
+    fit, levels = SkeletonTask(formula), skeletons(edges, even)
     for size, level in enumerate(levels, 1):
         tasks = [task_for(formula, pairs, known, flips) for pairs in level]
         label, light = f"graphs of {size}/{edges} edges", seconds < _SECONDS_WORTH_WORKERS
-        results = list((here if declined else batch).map(fit, tasks, label, light=light))
-        if None in results:
-            declined = True
+        try:
+            results = list(batch.map(fit, tasks, label, light=light))
+        except Declined:
             print(f"coeffit: warning: {_DECLINED.format(formula.name)}", file=sys.stderr)
-            results = list(here.map(fit, tasks, label))
+            results = list((batch := here).map(fit, tasks, label))
         known += [found for result in results for found in terms_from(result)]
     check_series(formula, known, max(vertices_of(pairs) for level in levels for pairs in level))
     return known
@@ -122,6 +123,3 @@ def _terms(found: Found) -> Iterator[Term]:
     pairs, ends, exponents, _ = found.monomials
     for row, coefficient in zip(exponents.tolist(), found.coefficients, strict=True):
         yield term_of(pairs, ends, row, coefficient)
-
-
-_DECLINED = "{} could not be copied whole to the workers, so it runs in this process alone"

@@ -123,12 +123,13 @@ class SkeletonFit:
     def _design(self, monomials: Monomials, entries: list[int]) -> Any:
         """Return the design matrix on as few samples as tell the diagrams apart, and a spare."""
         unknowns = len(monomials.exponents)
-        count = unknowns // len(entries) + 1
+        count = -(-unknowns // len(entries)) + 1
         while True:
             samples = SparseSamples(np.array([self._sample(n) for n in range(count)], int))
             design = samples.design(monomials).reshape(count, -1, unknowns)[:, entries]
             design = design.reshape(-1, unknowns)
-            if condition_number(design[:-1]) < MAX_CONDITION / 1000 or count > 3 * unknowns + 20:
+            condition = condition_number(design[: -len(entries)])
+            if condition < MAX_CONDITION / 1000 or count > 3 * unknowns + 20:
                 return design
             count += 1 + count // 4
 

@@ -41,8 +41,12 @@ def terms_from(result: dict[str, Any]) -> list[Found]:
     return list(map(Found.unpacked, groups.values()))
 
 
+class Declined(Exception):
+    """A worker has no copy of the formula, or one that gives other values."""
+
+
 class SkeletonTask:
-    """Fits a skeleton with the formula that it holds, and returns None if that is not the same."""
+    """Fits a skeleton with the formula that it holds."""
 
     __name__ = "skeleton_terms"
 
@@ -51,10 +55,10 @@ class SkeletonTask:
 
     def __call__(
         self, fingerprint: str, settings: Any, pairs: Any, known: Any, flips: bool
-    ) -> dict[str, Any] | None:
+    ) -> dict[str, Any]:
         formula, pairs = self._formula, tuple(map(tuple, pairs))
         if formula is None or (self._is_copy and not _has(formula, fingerprint, pairs)):
-            return None
+            raise Declined
         try:
             fit = SkeletonFit(formula, pairs, list(map(Found.unpacked, known)), flips)
             return {"terms": [found.packed() for found in fit.terms()]}
