@@ -1,4 +1,4 @@
-"""Read spins from the files that people have: tables, workbooks, arrays and ACE moments."""
+"""Read spins from the files that people have: formats → grid → meaning → samples."""
 
 from coeffit.datafiles.data import Data
 from coeffit.datafiles.reader import read_data

@@ -2,8 +2,9 @@
 
 import codecs
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
+from coeffit.datafiles.values import Value, meaning
 from coeffit.errors import Refused, whole_number
 
 Items = str | Sequence[str | float]
@@ -18,6 +19,7 @@ _CHOICES = {
     "row_names": (True, False),
 }
 _LEAST = {"spin_axis": 1, "skip_lines": 0, "sample_count": 1}
+_ALWAYS = "input_format columns drop sample_count"
 _LARGEST = 10**15
 
 
@@ -54,17 +56,23 @@ class Options:
             delimiter_named(self.delimiter)
         if self.encoding is not None:
             _check_encoding(self.encoding)
+        values = set(self.stated) - set(map(meaning, listed(self.missing)))
+        if self.coding is not None and not len(listed(self.coding)) == len(values) == 2:
+            raise Refused(
+                "--coding takes two different values, as in --coding off,on; "
+                "neither may be empty or mark a missing cell"
+            )
 
     @property
-    def chooses_spins(self) -> bool:
-        """Whether some of the file's spins may be left out."""
-        return self.columns is not None or self.drop is not None
+    def stated(self) -> tuple[Value, ...]:
+        """The values that ``coding`` names."""
+        return tuple(v for item in listed(self.coding) if (v := meaning(item)) is not None)
 
-    def allow_only(self, names: Sequence[str], kind: str) -> None:
+    def allow_only(self, names: str, kind: str) -> None:
         """Refuse a choice that would have no effect on this kind of file."""
-        for field in fields(self):
-            if field.name not in names and getattr(self, field.name) is not None:
-                raise Refused(f"{_flag(field.name)} does not apply to {kind}; leave it out")
+        for name, value in vars(self).items():
+            if value is not None and name not in f"{names} {_ALWAYS}".split():
+                raise Refused(f"{_flag(name)} does not apply to a {kind}; leave it out")
 
 
 def listed(items: Items | None) -> list[str]:

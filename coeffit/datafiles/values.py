@@ -1,11 +1,10 @@
-"""What the text of a cell means, and one-byte symbols for the values that a file uses."""
+"""What the text of a cell means, and how a message spells it."""
 
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from coeffit.datafiles.options import Options, listed
-from coeffit.errors import Refused, printable
+from coeffit.errors import printable
 
 Value = float | str
 
@@ -22,10 +21,6 @@ _MISSING = frozenset(
 )
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf)")
 _LOOK_ALIKES = str.maketrans({"−": "-", "–": "-", "\ufeff": None, "\u200b": None})
-
-OTHER, BLANK, MISSING = 0, 1, 2
-SMALL_NUMBERS = range(-1, 10)
-ZERO = MISSING + 1 - SMALL_NUMBERS.start
 
 
 def meaning(cell: str) -> Value | None:
@@ -68,45 +63,3 @@ def some_of(texts: Iterable[str], most: int = 6) -> str:
     """List the first few texts, and count the others."""
     items = list(texts)
     return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" * (len(items) > most))
-
-
-class Vocabulary:
-    """Up to 256 symbols, so that a table takes one byte a cell.
-
-    The usual values always have a symbol. Any other is ``OTHER`` until it is admitted, and a spin
-    that shows ``OTHER`` is refused, so a full vocabulary never changes a result.
-    """
-
-    def __init__(self, options: Options) -> None:
-        self.values: list[Value] = ["", "", "", *map(float, SMALL_NUMBERS)]
-        self.symbols: dict[Value | None, int] = {None: MISSING}
-        self.symbols.update({float(number): ZERO + number for number in SMALL_NUMBERS})
-        self.symbols.update({meaning(mark): MISSING for mark in listed(options.missing)})
-        self.coding = self._stated_coding(options)
-        for value in (*self.coding, *WORD_SIGNS):
-            self.admit(value)
-
-    @property
-    def full(self) -> bool:
-        """Whether every symbol is taken."""
-        return len(self.values) == 256
-
-    def symbol(self, cell: str) -> int:
-        """Return the symbol of a cell's text."""
-        return self.symbols.get(meaning(cell), OTHER) if cell else BLANK
-
-    def admit(self, value: Value | None) -> None:
-        """Give a value a symbol of its own, if one is left."""
-        if value is not None and value not in self.symbols and not self.full:
-            self.symbols[value] = len(self.values)
-            self.values.append(value)
-
-    def _stated_coding(self, options: Options) -> tuple[Value, ...]:
-        given = [meaning(item) for item in listed(options.coding)]
-        pair = tuple(v for v in given if v is not None and self.symbols.get(v) != MISSING)
-        if options.coding is not None and not len(given) == len(set(pair)) == 2:
-            raise Refused(
-                "--coding takes two different values, as in --coding off,on; "
-                "neither may be empty or mark a missing cell"
-            )
-        return pair

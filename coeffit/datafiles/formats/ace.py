@@ -8,22 +8,22 @@ from numpy.typing import NDArray
 
 from coeffit.datafiles import limits
 from coeffit.datafiles.data import Data
+from coeffit.datafiles.formats.source import Source
+from coeffit.datafiles.formats.text.lines import Text
 from coeffit.datafiles.options import Options
-from coeffit.datafiles.selection import chosen_spins
-from coeffit.datafiles.source import Source
-from coeffit.datafiles.text import Text
 from coeffit.datafiles.values import meaning, shortened
 from coeffit.errors import Refused
 
 Floats = NDArray[np.float64]
 
+_KIND = "ACE frequencies"
 _ROUNDING = 2e-6
 _LINE_BYTES = 100
 _TWO_CELLS = re.compile(rb"[^\s;][ \t;]+[^\s;]|[.,][^\s,]{0,40},[0-9]|,[0-9]*\.")
 _IF_SAMPLES = "if it holds samples, give --input-format samples"
 
 
-def read_ace(source: Source, options: Options) -> Data:
+def read(source: Source, options: Options) -> Data:
     """Read N frequencies of 0/1 variables, then those of the pairs i < j, row by row."""
     text = Text(source, options)
     numbers = _numbers(text)
@@ -37,16 +37,8 @@ def read_ace(source: Source, options: Options) -> Data:
     joint = np.zeros((count, count))
     joint[np.triu_indices(count, 1)] = pairs
     c = 4 * (joint + joint.T + np.diag(p) - np.outer(p, p))
-    places = chosen_spins([str(spin + 1) for spin in range(count)], options)
-    return Data(
-        names=tuple(str(place + 1) for place in places),
-        m=2 * p[places] - 1,
-        c=c[np.ix_(places, places)],
-        sample_count=None if options.sample_count is None else int(options.sample_count),
-        coding="0/1",
-        orientation="ACE frequencies",
-        notes=(*text.notes, *notes),
-    )
+    names, said = tuple(map(str, range(1, count + 1))), (*text.notes(), *notes)
+    return Data(names=names, m=2 * p - 1, c=c, coding="0/1", orientation=_KIND, notes=said)
 
 
 def _numbers(text: Text) -> Floats:

@@ -1,12 +1,14 @@
 """Tell a table's titles and header from its data, by comparing its first rows with later ones."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from coeffit.datafiles.cells import Row
-from coeffit.datafiles.options import Options
+from coeffit.datafiles.formats.content import Row, Table
+from coeffit.datafiles.formats.text.cells import split_line
+from coeffit.datafiles.options import DIGITS, SPACE, Options
 from coeffit.datafiles.values import (
     NUMBER_CODINGS,
     WORD_CODINGS,
@@ -22,6 +24,8 @@ from coeffit.errors import Refused
 
 _COMPARED_COLUMNS = 200
 _SPARE_COLUMNS = 8
+_TITLE_CELLS, _TITLE_WORDS = 2, 60
+_PROSE = re.compile(r"by|of|the|from|with|for|and|in|data|spins|samples|.*[:=].*", re.IGNORECASE)
 _NO_TABLE = "it holds no table of spins; expected rows of two-valued cells, such as 0 and 1"
 
 
@@ -41,12 +45,12 @@ class Heading:
     titles: Sequence[Row]
 
 
-def find_heading(rows: Sequence[Row], options: Options, *, padded: bool) -> Heading:
-    """Find the header and the first row of data. ``padded`` rows may leave out empty last cells."""
+def find_heading(rows: Sequence[Row], table: Table, options: Options) -> Heading:
+    """Find the header and the first row of data."""
     if len(rows) < 2:
         found = "only one row" if rows else "no data"
         raise Refused(f"it holds {found}, apart from any comments after # or %; check the export")
-    body, header, row_names = _Body(rows, padded), options.header, options.row_names
+    body, header, row_names = _Body(rows, table.padded), options.header, options.row_names
     start = next((i for i, row in enumerate(rows) if body.matches(row.cells)), None)
     if start is None:
         raise Refused(_NO_TABLE)
@@ -72,7 +76,32 @@ def find_heading(rows: Sequence[Row], options: Options, *, padded: bool) -> Head
             f"{body.used} cells; mend it, or pass over it with --skip-lines {names.line}"
         )
     used = max(body.used, _used(names.cells) if names else 0)
-    return Heading(rows[start].line, body.margin, used, max(body.width, used), names, titles)
+    heading = Heading(rows[start].line, body.margin, used, max(body.width, used), names, titles)
+    return heading if table.delimiter is None else _in_text(heading, table, header)
+
+
+def _in_text(heading: Heading, table: Table, wanted: bool | None) -> Heading:
+    """Refuse names of the wrong number right above the data, and look for names in a comment."""
+    header, delimiter = heading.header, table.delimiter
+    unsure = not header or (wanted and mostly_values(header.cells))
+    if unsure and heading.titles and delimiter != DIGITS and wanted is not False:
+        line, cells = heading.titles[-1]
+        count, longest = sum(map(bool, cells)), _TITLE_WORDS if delimiter == SPACE else _TITLE_CELLS
+        if count > longest and line + 1 == (header.line if header else heading.first_line):
+            raise Refused(
+                f"line {line} has {count} names but the rows below have {heading.used} cells; "
+                f"mend it, give --skip-lines {line}, or --row-names if the rows start with names"
+            )
+    if wanted is None and header and delimiter == DIGITS:
+        return replace(heading, header=None, titles=[*heading.titles, header])
+    line = heading.first_line - 1  # Where numpy.savetxt puts the names.
+    for mark in (delimiter or SPACE, ",") if wanted is None and not header else ():
+        names = split_line(table.comments.get(line, b"").strip(b" "), mark)
+        prose = mark == SPACE and any(map(_PROSE.fullmatch, names))
+        fits = len(set(names)) == len(names) == heading.used > 1
+        if fits and not prose and not all(map(is_value, names)):
+            return replace(heading, header=Row(line, names))
+    return heading
 
 
 class _Body:

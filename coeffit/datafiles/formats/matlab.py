@@ -1,7 +1,7 @@
 """Read the arrays of a MATLAB file of version 5, 6 or 7, as a stream.
 
-``scipy.io.loadmat`` allocates what a header claims, and holds a whole array of doubles in memory.
-The tests compare this reader with it.
+``scipy.io.loadmat`` allocates what a header claims, holds a whole array of doubles in memory, and
+crashes the interpreter on an element of the wrong type. The tests compare this reader with it.
 """
 
 import math
@@ -16,31 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coeffit.datafiles import limits
-from coeffit.datafiles.arrays import (
-    Variable,
-    dense_symbols,
-    number_blocks,
-    read_exactly,
-    sparse_symbols,
-)
-from coeffit.datafiles.grid import Symbols
-from coeffit.datafiles.source import BLOCK_BYTES
-from coeffit.datafiles.values import Vocabulary
+from coeffit.datafiles.formats.content import Array, Encode, encoded, streamed
+from coeffit.datafiles.formats.source import BLOCK_BYTES, Source, read_exactly
+from coeffit.datafiles.options import Options
 
-_HEADER_BYTES = 128
-_MATRIX, _COMPRESSED = 14, 15
-_TYPES = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-    13: "u8",
-}
+_HEADER_BYTES, _MATRIX, _COMPRESSED = 128, 14, 15
+_TYPES = dict(zip((1, 2, 3, 4, 5, 6, 7, 9, 12, 13), "bBhHiIfdqQ", strict=True))
 _CELL, _STRUCT, _SPARSE, _NUMERIC = 1, 2, 5, range(6, 16)
 _COMPLEX, _LOGICAL = 0x800, 0x200
 
@@ -88,17 +69,13 @@ class _Stream:
         limits.check(size, BLOCK_BYTES, "bytes of names")
         return read_exactly(self.read, size)
 
-    def blocks(self, most: int, *, logical_count: int = -1) -> Iterator[NDArray[Any]]:
-        """Yield the numbers of the next element, which may have at most ``most``."""
+    def numbers(self, most: int, encode: Encode = np.asarray, logical: int = -1) -> NDArray[Any]:
+        """Read the numbers of the next element, which may have at most ``most``."""
         kind, size = self.tag()
         # MATLAB declares the entries of a sparse logical matrix as doubles, and writes bytes.
-        dtype = np.dtype("u1" if size == logical_count else self.order + _TYPES[kind])
+        dtype = np.dtype("u1" if size == logical else self.order + _TYPES[kind])
         limits.check(size // dtype.itemsize, most, "numbers for an element of this array")
-        return number_blocks(self.read, dtype, size // dtype.itemsize)
-
-    def numbers(self, most: int) -> NDArray[Any]:
-        """Read the next element whole."""
-        return np.concatenate([*self.blocks(most)] or [np.empty(0, int)])
+        return streamed(self.read, dtype, size // dtype.itemsize, encode)
 
     def verify(self) -> None:
         """Inflate the rest, since the checksum comes last."""
@@ -118,23 +95,22 @@ class _Stream:
         return b""
 
 
-def matlab_variables(file: BinaryIO) -> Iterator[Variable]:
-    """Yield each real numeric or logical array, also from inside structs and cell arrays."""
-    order = "<" if read_exactly(file.read, _HEADER_BYTES).endswith(b"IM") else ">"
-    offset, size = _HEADER_BYTES, file.seek(0, os.SEEK_END)
-    count = unpacked = 0
+def read(source: Source, options: Options) -> list[Array]:
+    """List each real numeric or logical array, also from inside structs and cell arrays."""
+    file, order = source.on_disk, "<" if source.starts(rb".{126}IM") else ">"
+    offset, size, unpacked = _HEADER_BYTES, file.seek(0, os.SEEK_END), 0
+    arrays = []
     while offset < size:
         stream = _Stream(file, offset, order)
-        for variable in _walk(stream, "", 0):
-            count += 1
-            limits.check(count, limits.VARIABLES, "variables")
+        for array in _walk(stream, "", 0):
+            arrays.append(array)
+            limits.check(len(arrays), limits.VARIABLES, "variables")
             limits.check(unpacked + stream.position, limits.UNPACKED_BYTES, "unpacked bytes")
-            if variable:
-                yield variable
         offset, unpacked = stream.end, unpacked + stream.position
+    return [array for array in arrays if array]
 
 
-def _walk(stream: _Stream, name: str, depth: int) -> Iterator[Variable | None]:
+def _walk(stream: _Stream, name: str, depth: int) -> Iterator[Array | None]:
     """Yield the next array, or None if it is not of numbers, and then the arrays inside it."""
     limits.check(depth, limits.NESTING, "levels of nesting")
     kind, size = stream.tag()
@@ -154,7 +130,7 @@ def _walk(stream: _Stream, name: str, depth: int) -> Iterator[Variable | None]:
                 yield from _walk(stream, member, depth + 1)
         else:
             load = partial(_load, stream, stream.position, shape, flags)
-            yield Variable(name, shape, load) if name else None
+            yield Array(name, shape, load) if name else None
     if depth:
         stream.skip_to(end)
 
@@ -174,18 +150,20 @@ def _members(stream: _Stream, name: str, category: int, count: int) -> Iterator[
 
 
 def _load(
-    listed: _Stream, position: int, shape: tuple[int, ...], flags: int, vocabulary: Vocabulary
-) -> Symbols:
-    stream = _Stream(listed.file, listed.offset, listed.order)
+    listed: _Stream, position: int, shape: tuple[int, ...], flags: int, encode: Encode
+) -> NDArray[Any]:
+    stream, most = _Stream(listed.file, listed.offset, listed.order), limits.SPARSE_ENTRIES
     stream.skip_to(position)
     if flags & 0xFF == _SPARSE:
-        most = limits.SPARSE_ENTRIES
+        from scipy.sparse import csc_array
+
         rows, starts = stream.numbers(most), stream.numbers(min(shape[-1], most) + 1)
-        blocks = stream.blocks(most, logical_count=int(starts[-1]) if flags & _LOGICAL else -1)
-        entries = dense_symbols(blocks, vocabulary)
-        symbols = sparse_symbols(shape, starts, rows, entries, vocabulary)
+        count = int(starts[-1])
+        entries = stream.numbers(
+            most, lambda block: block.astype(float), count if flags & _LOGICAL else -1
+        )
+        values = encoded(csc_array((entries[:count], rows[:count], starts), shape), encode)
     else:
-        flat = dense_symbols(stream.blocks(math.prod(shape)), vocabulary)
-        symbols = flat.reshape(shape, order="F")
+        values = stream.numbers(math.prod(shape), encode).reshape(shape, order="F")
     stream.verify()
-    return symbols
+    return values

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coeffit.datafiles import limits
-from coeffit.datafiles.grid import Grid, Symbols
+from coeffit.datafiles.grid.vocabulary import Grid, Symbols
 from coeffit.datafiles.options import Options
 from coeffit.errors import Refused
 
@@ -41,9 +41,11 @@ def orient(grid: Grid, options: Options) -> Oriented:
     else:
         in_rows = _has_samples_in_rows(grid, *symbols.shape)
     if in_rows:
-        names = _names(grid.column_names, symbols.shape[1])
+        names = distinct_names(grid.column_names, symbols.shape[1])
         return Oriented(symbols, names, "column", "samples in rows")
-    return Oriented(symbols.T, _names(grid.row_names, len(symbols)), "row", "samples in columns")
+    return Oriented(
+        symbols.T, distinct_names(grid.row_names, len(symbols)), "row", "samples in columns"
+    )
 
 
 def _has_samples_in_rows(grid: Grid, rows: int, columns: int) -> bool:
@@ -79,12 +81,12 @@ def _oriented_raster(symbols: Symbols, options: Options) -> Oriented:
             "--spin-axis, which is 2 for trials × neurons × time"
         )
     axis = options.spin_axis or 2
-    names = _names((), symbols.shape[axis - 1])
+    names = distinct_names((), symbols.shape[axis - 1])
     samples = np.moveaxis(symbols, axis - 1, -1).reshape(-1, len(names))
     return Oriented(samples, names, "spin", f"a {shape} raster with spins along axis {axis}")
 
 
-def _names(labels: Sequence[str], count: int) -> list[str]:
+def distinct_names(labels: Sequence[str], count: int) -> list[str]:
     """Number the spins that have no name, and tell apart those that share one."""
     limits.check(count, limits.SPINS_BEFORE_CHOICE, "spins", "check --samples-in or --spin-axis")
     names: dict[str, None] = {}

@@ -1,74 +1,14 @@
 """Split lines of text into cells."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from coeffit.datafiles.formats.content import Cells, Row
 from coeffit.datafiles.options import DIGITS, SPACE
 from coeffit.errors import Refused
 
 _COMPILED_FROM_BYTES = 1 << 19
-
-
-class Row(NamedTuple):
-    """The cells of one line, and its number in the file."""
-
-    line: int
-    cells: list[str]
-
-
-@dataclass(frozen=True)
-class Cells:
-    """A run of rows. Each cell is an index into ``texts``, so a text is interpreted only once."""
-
-    texts: list[str]
-    indices: NDArray[np.int32]
-    lengths: NDArray[np.int64]
-    lines: NDArray[np.int64]
-
-    @classmethod
-    def of(cls, rows: Iterable[Row]) -> "Cells":
-        """Gather rows that are already split."""
-        known: dict[str, int] = {}
-        indices: list[int] = []
-        lengths, lines = [], []
-        for line, cells in rows:
-            indices += [known.setdefault(cell, len(known)) for cell in cells]
-            lengths.append(len(cells))
-            lines.append(line)
-        return cls(
-            list(known),
-            np.array(indices, np.int32),
-            np.array(lengths, np.int64),
-            np.array(lines, np.int64),
-        )
-
-    def rows(self) -> Iterator[Row]:
-        """Yield the rows that are not empty."""
-        texts = np.array(self.texts, object)
-        ends = np.cumsum(self.lengths)
-        for row in np.flatnonzero(self.used_lengths()):
-            indices = self.indices[ends[row] - self.lengths[row] : ends[row]]
-            yield Row(int(self.lines[row]), texts[indices].tolist())
-
-    def used_lengths(self) -> NDArray[np.int64]:
-        """Return each row's length without the empty cells at its end."""
-        if all(self.texts):
-            return self.lengths
-        filled = np.flatnonzero(np.array([bool(text) for text in self.texts])[self.indices])
-        ends = np.cumsum(self.lengths)
-        last = np.append(-1, filled)[np.searchsorted(filled, ends)]
-        return np.asarray(last + 1 - (ends - self.lengths), np.int64).clip(0)
-
-    def from_line(self, line: int) -> "Cells":
-        """Return the rows from this line on."""
-        row = np.searchsorted(self.lines, line)
-        first = self.lengths[:row].sum()
-        return Cells(self.texts, self.indices[first:], self.lengths[row:], self.lines[row:])
 
 
 def split(block: bytes, delimiter: str, line: int) -> Cells:
@@ -99,14 +39,14 @@ def split_plain(block: bytes, delimiter: str, line: int) -> Cells:
 
 def split_compiled(block: bytes, delimiter: str, line: int) -> Cells:
     """Split as ``split_plain`` does, in compiled code."""
-    from coeffit.datafiles.scanner import scan
+    from coeffit.datafiles.formats.text.scanner import scan
 
     spans, indices, lengths, lines = scan(block, ord(delimiter))
     texts = [_text(block[start:end]) for start, end in zip(*spans.T.tolist(), strict=True)]
     return Cells(texts, indices, lengths, lines + line)
 
 
-def split_line(line: bytes, delimiter: str) -> Sequence[str]:
+def split_line(line: bytes, delimiter: str) -> list[str]:
     """Return the cells of a single line."""
     cells = split_plain(line + b"\n", delimiter, 1)
     return [cells.texts[index] for index in cells.indices]

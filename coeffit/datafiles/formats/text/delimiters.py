@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from coeffit.datafiles.cells import split_line
+from coeffit.datafiles.formats.text.cells import split_line
 from coeffit.datafiles.options import DIGITS, SPACE
 from coeffit.datafiles.values import is_value, mostly_values
 

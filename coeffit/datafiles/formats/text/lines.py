@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from coeffit.datafiles import limits
+from coeffit.datafiles.formats.source import BLOCK_BYTES, SAVE_AS, Source
 from coeffit.datafiles.options import Options
-from coeffit.datafiles.source import BLOCK_BYTES, Source
 from coeffit.errors import Refused
 from coeffit.runtime.progress import progress
 from coeffit.runtime.reading import marked_encoding
@@ -33,9 +33,8 @@ class Text:
         self.comments: dict[int, bytes] = {}
         self.separator: str | None = None
 
-    @property
     def notes(self) -> list[str]:
-        """What was assumed or passed over so far."""
+        """Say what was assumed or passed over so far."""
         notes = []
         if self._legacy:
             notes.append("the text is not UTF-8, so it is read as Windows-1252 (see --encoding)")
@@ -55,10 +54,7 @@ class Text:
             if first == 1 and (declared := _SEPARATOR_LINE.match(block)) and declared[1].isascii():
                 self.separator, block = declared[1].decode(), block[declared.end() - 1 :]
             if b"\0" in block or (first == 1 and _CONTROL.search(block, 0, 4096)):
-                raise Refused(
-                    "it is neither text nor a format that coeffit reads; "
-                    "save it as CSV, .xlsx, .npy, .npz or a MATLAB file of version 5 to 7.3"
-                )
+                raise Refused(f"it is neither text nor a format that coeffit reads; {SAVE_AS}")
             self._legacy = self._legacy or not _is_utf8(block)
             block = self._without_comments(block, first)
             if block and not block.isspace():

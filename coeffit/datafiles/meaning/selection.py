@@ -2,8 +2,12 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from coeffit.datafiles import limits
+from coeffit.datafiles.data import Data
 from coeffit.datafiles.options import Items, Options, listed
 from coeffit.datafiles.values import shortened, some_of
 from coeffit.errors import Refused
@@ -15,9 +19,9 @@ def chosen_spins(names: Sequence[str], options: Options) -> list[int]:
     """Return the places of the spins to read, in the order that ``columns`` gives them."""
     places = list(range(len(names)))
     if options.columns is not None:
-        places = _places(options.columns, names, "--columns")
+        places = places_of(options.columns, names, "--columns")
     if options.drop is not None:
-        dropped = set(_places(options.drop, names, "--drop"))
+        dropped = set(places_of(options.drop, names, "--drop"))
         places = [place for place in places if place not in dropped]
     if not places:
         raise Refused("--columns and --drop leave no spins; keep some")
@@ -25,7 +29,16 @@ def chosen_spins(names: Sequence[str], options: Options) -> list[int]:
     return places
 
 
-def _places(items: Items, names: Sequence[str], flag: str) -> list[int]:
+def chosen_moments(data: Data, options: Options) -> Data:
+    """Keep the moments of the chosen spins."""
+    places = chosen_spins(data.names, options)
+    count = options.sample_count and int(options.sample_count)
+    data = replace(data, names=tuple(data.names[place] for place in places), sample_count=count)
+    assert data.m is not None and data.c is not None
+    return replace(data, m=data.m[places], c=data.c[np.ix_(places, places)])
+
+
+def places_of(items: Items, names: Sequence[str], flag: str) -> list[int]:
     """Look items up as names, then as places from 1. Where numbers are the names, they win."""
     by_name = {name: place for place, name in enumerate(names)}
     by_number = by_name

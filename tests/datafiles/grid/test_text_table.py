@@ -8,7 +8,7 @@ import threading
 import numpy as np
 import pytest
 
-from coeffit.datafiles import source
+from coeffit.datafiles.formats import source
 
 NAMES = ("left a", "b", "c", "région")
 NUMBERS = ("1", "2", "3", "4")

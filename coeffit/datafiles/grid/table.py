@@ -1,31 +1,21 @@
 """Gather the cells of a text or a sheet into a grid, and set its names apart."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coeffit.datafiles import limits
-from coeffit.datafiles.cells import Cells, Row
-from coeffit.datafiles.grid import Grid, Symbols
-from coeffit.datafiles.heading import Heading, find_heading
+from coeffit.datafiles.formats.content import Cells, Row, Table
+from coeffit.datafiles.grid.heading import Heading, find_heading
+from coeffit.datafiles.grid.vocabulary import BLANK, OTHER, ZERO, Grid, Symbols, Vocabulary
 from coeffit.datafiles.options import Options
-from coeffit.datafiles.values import (
-    BLANK,
-    OTHER,
-    ZERO,
-    Vocabulary,
-    is_value,
-    meaning,
-    shortened,
-    some_of,
-)
+from coeffit.datafiles.values import is_value, meaning, shortened, some_of
 from coeffit.errors import Refused
 
 _HEAD_ROWS, _FEWEST_HEAD_ROWS, _HEAD_CELLS = 200, 6, 2_000_000
-_LABELS_A_COLUMN = 4
 _HOPELESS_CELLS = 200_000
 _COUNTER_NAME = re.compile(
     r"time|trial|sample|frame|step|index|subject|neuron|unit|cell"
@@ -35,21 +25,29 @@ _COUNTER_NAME = re.compile(
 _NO_NAME = ("", "Unnamed: 0")
 
 
-def read_table(
-    blocks: Iterator[Cells],
-    vocabulary: Vocabulary,
-    options: Options,
-    *,
-    padded: bool = False,
-    review: Callable[[Heading], Heading] = lambda heading: heading,
-) -> Grid:
-    """Read a table. ``review`` may amend the heading with what only the format knows."""
-    taken, rows = _head(blocks)
-    heading = review(find_heading(rows, options, padded=padded))
-    body = (block.from_line(heading.first_line) for block in chain(taken, blocks))
-    rectangles = (_rectangle(block, heading, padded) for block in body)
-    symbols, first_cells = _gather(rectangles, heading, vocabulary, options)
-    return _named(symbols, first_cells, heading, options)
+def table_grid(table: Table, options: Options) -> Grid:
+    """Read a table, one block at a time."""
+    taken, rows = _head(table.blocks)
+    heading, vocabulary = find_heading(rows, table, options), Vocabulary(options)
+    content, added, strays = bytearray(), np.zeros(heading.width, int), 0
+    first_cells: list[str] = []
+    for block in chain(taken, table.blocks):
+        texts, indices = _rectangle(block.from_line(heading.first_line), heading, table.padded)
+        limits.check(
+            len(content) // vocabulary.dtype.itemsize + indices.size, limits.VALUES, "values"
+        )
+        symbols = vocabulary.of_cells(texts, indices, added)
+        content += symbols.tobytes()
+        wanted = limits.SPINS_BEFORE_CHOICE - len(first_cells)
+        first_cells += [texts[index] for index in indices[:wanted, heading.margin]]
+        strays += int(np.count_nonzero(symbols[:, heading.margin + 1 :] == OTHER))
+        if strays > _HOPELESS_CELLS and options.columns is options.drop is None:
+            break  # One stray gets the file refused, and these are enough to name its columns.
+    symbols = np.frombuffer(content, vocabulary.dtype).reshape(-1, heading.width)
+    grid = _named(Grid(symbols, vocabulary, notes=table.notes()), first_cells, heading, options)
+    if table.delimiter == "," and options.delimiter is None and not grid.column_names:
+        _refuse_split_decimals(grid)
+    return grid
 
 
 def _head(blocks: Iterator[Cells]) -> tuple[list[Cells], list[Row]]:
@@ -85,54 +83,10 @@ def _rectangle(block: Cells, heading: Heading, padded: bool) -> tuple[list[str],
     return [*block.texts, ""], indices
 
 
-def _gather(
-    rectangles: Iterable[tuple[list[str], NDArray[np.int32]]],
-    heading: Heading,
-    vocabulary: Vocabulary,
-    options: Options,
-) -> tuple[Symbols, list[str]]:
-    """Return all rows as symbols, and the text of the first cells, which may be row names."""
-    content = bytearray()
-    first_cells: list[str] = []
-    labels = np.zeros(heading.width, np.int8)
-    strays = 0
-    for texts, indices in rectangles:
-        limits.check(len(content) + indices.size, limits.VALUES, "values")
-        symbols = _symbols(texts, indices, vocabulary, labels)
-        content += symbols.tobytes()
-        wanted = limits.SPINS_BEFORE_CHOICE - len(first_cells)
-        first_cells += [texts[index] for index in indices[:wanted, heading.margin]]
-        strays += int(np.count_nonzero(symbols[:, heading.margin + 1 :] == OTHER))
-        if strays > _HOPELESS_CELLS and not options.chooses_spins:
-            break  # One stray gets the file refused, and these are enough to name its columns.
-    return np.frombuffer(content, np.uint8).reshape(-1, heading.width), first_cells
-
-
-def _symbols(
-    texts: list[str], indices: NDArray[np.int32], vocabulary: Vocabulary, labels: NDArray[np.int8]
-) -> Symbols:
-    """Translate cells. A column may add a few ``labels``, so that row names cannot crowd it out."""
-    table = np.array([vocabulary.symbol(text) for text in texts], np.uint8)
-    symbols = table.take(indices)
-    if vocabulary.full or OTHER not in table:
-        return symbols
-    known = len(vocabulary.values)
-    for column in np.flatnonzero((symbols == OTHER).any(axis=0) & (labels < _LABELS_A_COLUMN)):
-        for index in np.unique(indices[symbols[:, column] == OTHER, column]):
-            if labels[column] < _LABELS_A_COLUMN and vocabulary.symbol(texts[index]) == OTHER:
-                vocabulary.admit(meaning(texts[index]))
-                labels[column] += 1
-        if vocabulary.full:
-            break
-    if len(vocabulary.values) == known:
-        return symbols
-    return np.array([vocabulary.symbol(text) for text in texts], np.uint8).take(indices)
-
-
-def _named(symbols: Symbols, first_cells: list[str], heading: Heading, options: Options) -> Grid:
+def _named(grid: Grid, first_cells: list[str], heading: Heading, options: Options) -> Grid:
     """Take the column of row names, and empty columns without a name, out of the grid."""
-    names = _column_names(heading, options)
-    notes = _heading_notes(heading)
+    symbols, names = grid.symbols, _column_names(heading, options)
+    notes = [*grid.notes, *_heading_notes(heading)]
     has_row_names = options.row_names
     if has_row_names is None:
         has_row_names = _are_row_names(first_cells, names[heading.margin] if names else None)
@@ -161,13 +115,9 @@ def _named(symbols: Symbols, first_cells: list[str], heading: Heading, options: 
     if options.row_names is None and not has_row_names and _counts(symbols[:3, kept[0]]):
         notes.append("the first column, 0 and 1, is read as data; if it is names, give --row-names")
     unbroken = kept[-1] - kept[0] + 1 == len(kept)
-    return Grid(
-        symbols[:, kept[0] : kept[-1] + 1] if unbroken else symbols.take(kept, axis=1),
-        [names[column] for column in kept] if names else (),
-        first_cells if has_row_names else (),
-        notes,
-        is_table=True,
-    )
+    symbols = symbols[:, kept[0] : kept[-1] + 1] if unbroken else symbols.take(kept, axis=1)
+    names = [names[column] for column in kept] if names else []
+    return Grid(symbols, grid.vocabulary, names, first_cells if has_row_names else (), notes, True)
 
 
 def _counts(symbols: Symbols) -> bool:
@@ -213,3 +163,15 @@ def _are_row_names(cells: Sequence[str], name: str | None) -> bool:
         counter = name is None or bool(_COUNTER_NAME.search(name))
         return counter and variety > 2 and all(a < b for a, b in pairwise(numbers))
     return len(set(cells)) == len(cells) > 2 * sum(map(is_value, cells))
+
+
+def _refuse_split_decimals(grid: Grid) -> None:
+    """Refuse rows such as 1,0,0,0,1,0 throughout, which may be 1.0, 0.0 and 1.0."""
+    rows, columns = grid.symbols.shape
+    if rows >= 10 and columns >= 4 and not columns % 2:
+        whole, decimals = grid.symbols[:, ::2], grid.symbols[:, 1::2]
+        if decimals.min() == decimals.max() == ZERO and (whole.max(axis=0) > ZERO).all():
+            raise Refused(
+                "every second column is 0, as when commas mark both decimals and cells; "
+                "save it with semicolons, or give --delimiter , if those columns are spins"
+            )

@@ -2,41 +2,34 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import closing
-from dataclasses import replace
 from itertools import islice
-from typing import Any, BinaryIO
+from typing import Any
 from zipfile import ZipFile
 
+import openpyxl
+
 from coeffit.datafiles import limits
-from coeffit.datafiles.cells import Cells, Row
-from coeffit.datafiles.grid import Grid
+from coeffit.datafiles.formats.content import Cells, Row, Table
+from coeffit.datafiles.formats.source import Source
 from coeffit.datafiles.options import Options
-from coeffit.datafiles.table import read_table
-from coeffit.datafiles.values import Vocabulary, mostly_values, shortened, some_of
+from coeffit.datafiles.values import mostly_values, shortened, some_of
 from coeffit.errors import Refused
 
 _BLOCK_ROWS = 200
 _AS_CSV = "save the sheet as CSV"
 
 
-def read_workbook(
-    file: BinaryIO, archive: ZipFile, vocabulary: Vocabulary, options: Options
-) -> Grid:
+def read(source: Source, options: Options) -> Table:
     """Read the sheet that is asked for, or the only one that holds values."""
-    import openpyxl
-
-    _check_sizes(archive)
-    with warnings.catch_warnings(action="ignore"):
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-        with closing(book):
-            sheet = _chosen_sheet(book.worksheets, options.sheet)
-            rows = (row for row in _rows(sheet) if row.line > (options.skip_lines or 0))
-            blocks = map(Cells.of, iter(lambda: list(islice(rows, _BLOCK_ROWS)), []))
-            grid = read_table(blocks, vocabulary, options, padded=True)
-            if len(book.worksheets) == 1:
-                return grid
-    return replace(grid, notes=[f"read the sheet {shortened(sheet.title)}", *grid.notes])
+    _check_sizes(source.archive)
+    source.enter_context(warnings.catch_warnings(action="ignore"))
+    book = openpyxl.load_workbook(source.on_disk, read_only=True, data_only=True, keep_links=False)
+    source.callback(book.close)
+    sheet = _chosen_sheet(book.worksheets, options.sheet)
+    rows = (row for row in _rows(sheet) if row.line > (options.skip_lines or 0))
+    blocks = map(Cells.of, iter(lambda: list(islice(rows, _BLOCK_ROWS)), []))
+    notes = [f"read the sheet {shortened(sheet.title)}"] * (len(book.worksheets) > 1)
+    return Table(blocks, notes.copy, padded=True)
 
 
 def _check_sizes(archive: ZipFile) -> None:

@@ -11,11 +11,9 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from coeffit.datafiles import hdf5
-from coeffit.datafiles.arrays import symbols_of
-from coeffit.datafiles.matlab import matlab_variables
+from coeffit.datafiles.formats import hdf5, matlab
+from coeffit.datafiles.formats.source import Source
 from coeffit.datafiles.options import Options
-from coeffit.datafiles.values import Vocabulary
 
 
 def saved(save, *arguments, **keywords):
@@ -163,14 +161,10 @@ def test_files_that_matlab_wrote_read_as_in_scipy():
             continue
         with open(path, "rb") as file, warnings.catch_warnings(action="ignore"):
             reference = scipy.io.loadmat(path)
-            for variable in list(matlab_variables(file)):
+            for variable in matlab.read(Source(file, None), Options()):
                 if (array := reference.get(variable.name)) is None:
                     continue
                 array = array.toarray() if scipy.sparse.issparse(array) else array
-                vocabulary = Vocabulary(Options())
-                for value in array.flat:
-                    vocabulary.admit(float(value))
-                expected = symbols_of(array.ravel(), vocabulary).reshape(array.shape)
-                assert np.array_equal(variable.load(vocabulary), expected), path.name
+                assert np.array_equal(variable.load(np.asarray), array), path.name
                 compared += 1
     assert compared > 20

@@ -6,33 +6,24 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from coeffit.datafiles.coding import Signs, coding_names, find_signs
 from coeffit.datafiles.data import Data
-from coeffit.datafiles.grid import Grid, Symbols
+from coeffit.datafiles.grid.vocabulary import BLANK, MISSING, OTHER, Grid, Symbols, Vocabulary
+from coeffit.datafiles.meaning.coding import Signs, coding_names, find_signs
+from coeffit.datafiles.meaning.orientation import orient
+from coeffit.datafiles.meaning.selection import chosen_spins
 from coeffit.datafiles.options import Options
-from coeffit.datafiles.orientation import orient
-from coeffit.datafiles.selection import chosen_spins
-from coeffit.datafiles.values import (
-    BLANK,
-    MISSING,
-    OTHER,
-    Value,
-    Vocabulary,
-    shortened,
-    some_of,
-    spelled,
-)
+from coeffit.datafiles.values import Value, shortened, some_of, spelled
 from coeffit.errors import Refused
 
 _BLOCK_VALUES = 1 << 18
 
 
-def read_spins(grid: Grid, vocabulary: Vocabulary, options: Options) -> Data:
+def read_spins(grid: Grid, options: Options) -> Data:
     """Orient a grid, choose its spins, code them and drop the incomplete samples."""
     symbols, names, noun, orientation = orient(grid, options)
     places = chosen_spins(names, options)
-    spins = _Spins(symbols, places, [names[place] for place in places], noun, vocabulary)
-    signs = spins.signs(grid)
+    spins = _Spins(symbols, places, [names[place] for place in places], noun, grid.vocabulary)
+    signs = spins.signs(grid, options)
     samples = spins.complete_samples(signs)
     codings = coding_names(signs)
     main, *others = (coding for coding, _ in Counter(codings).most_common())
@@ -72,12 +63,12 @@ class _Spins:
         self._counts = counts.reshape(shape)
         self._missing = self._counts[:, BLANK] + self._counts[:, MISSING]
 
-    def signs(self, grid: Grid) -> list[Signs]:
+    def signs(self, grid: Grid, options: Options) -> list[Signs]:
         """Return each spin's coding, or refuse the spins that have none."""
         if empty := np.flatnonzero(self._missing == len(self._symbols)).tolist():
             raise Refused(f"there are no values in {self.called(empty)}; leave out with --drop")
         columns = [frozenset(self._values(spin)) for spin in range(len(self.names))]
-        found = find_signs(columns, self._vocabulary.coding)
+        found = find_signs(columns, options.stated)
         unclear = [
             spin for spin, signs in enumerate(found) if not signs or self._counts[spin, OTHER]
         ]

@@ -4,35 +4,26 @@ import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
-from typing import Any, BinaryIO
+from typing import Any
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from coeffit.datafiles import limits
-from coeffit.datafiles.arrays import (
-    BLOCK_VALUES,
-    NUMBER_KINDS,
-    Variable,
-    read_variable,
-    sparse_symbols,
-    symbols_of,
-)
-from coeffit.datafiles.grid import Grid, Symbols
-from coeffit.datafiles.values import Vocabulary
+from coeffit.datafiles.formats.content import BLOCK_VALUES, NUMBER_KINDS, Array, Encode, encoded
+from coeffit.datafiles.formats.source import Source
+from coeffit.datafiles.options import Options
 from coeffit.errors import Refused
 
 
-def read_hdf5(file: BinaryIO, matlab: bool, wanted: str | None, vocabulary: Vocabulary) -> Grid:
-    """Read one array. MATLAB stores its axes in reverse order, which is undone here."""
-    with h5py.File(file, "r") as root:
-        variables = []
-        for count, (name, node) in enumerate(_walk(root, "", (root,)), 1):
-            limits.check(count, limits.VARIABLES, "variables")
-            if variable := _variable(name, node, matlab):
-                variables.append(variable)
-        return read_variable(variables, wanted, vocabulary)
+def read(source: Source, options: Options) -> list[Array]:
+    """List the arrays. MATLAB stores its axes in reverse order, which is undone here."""
+    root, arrays = source.enter_context(h5py.File(source.on_disk, "r")), []
+    for count, (name, node) in enumerate(_walk(root, "", (root,)), 1):
+        limits.check(count, limits.VARIABLES, "variables")
+        arrays.append(_array(name, node, source.starts(b"MATLAB")))
+    return [array for array in arrays if array]
 
 
 def _walk(node: Any, prefix: str, parents: tuple[Any, ...]) -> Iterator[tuple[str, Any]]:
@@ -68,19 +59,19 @@ def _is_sparse(node: Any) -> bool:
     return isinstance(node, h5py.Group) and "MATLAB_sparse" in node.attrs
 
 
-def _variable(name: str, node: Any, matlab: bool) -> Variable | None:
+def _array(name: str, node: Any, matlab: bool) -> Array | None:
     if _is_sparse(node):
         shape = (int(node.attrs["MATLAB_sparse"]), _member(node, "jc").size - 1)
-        return Variable(name, shape, partial(_load_sparse, node, shape))
+        return Array(name, shape, partial(_load_sparse, node, shape))
     if not isinstance(node, h5py.Dataset) or node.dtype.kind not in NUMBER_KINDS:
         return None
     if "MATLAB_empty" in node.attrs or "MATLAB_object_decode" in node.attrs or not node.shape:
         return None
     if not matlab:
-        return Variable(name, node.shape, partial(_load, node))
+        return Array(name, node.shape, partial(_load, node))
     if node.attrs.get("MATLAB_class") in (b"char", "char"):
         return None
-    return Variable(name, node.shape[::-1], lambda vocabulary: _load(node, vocabulary).T)
+    return Array(name, node.shape[::-1], lambda encode: _load(node, encode).T)
 
 
 def _check_storage(dataset: Any) -> None:
@@ -93,12 +84,11 @@ def _check_storage(dataset: Any) -> None:
     limits.check(chunk, limits.HDF5_CHUNK_BYTES, "bytes in a chunk", "save it in smaller chunks")
 
 
-def _load(dataset: Any, vocabulary: Vocabulary) -> Symbols:
+def _load(dataset: Any, encode: Encode) -> NDArray[Any]:
     _check_storage(dataset)
-    symbols = np.empty(dataset.shape, np.uint8)
+    symbols = np.empty(dataset.shape, encode(np.zeros(1)).dtype)
     for window in _windows(dataset.shape, dataset.chunks):
-        block = dataset[window]
-        symbols[window] = symbols_of(block.ravel(), vocabulary).reshape(block.shape)
+        symbols[window] = encode(dataset[window])
     return symbols
 
 
@@ -113,9 +103,11 @@ def _windows(shape: tuple[int, ...], chunks: tuple[int, ...] | None) -> Iterator
         yield tuple(slice(start, start + step) for start, step in zip(corner, steps, strict=True))
 
 
-def _load_sparse(group: Any, shape: tuple[int, ...], vocabulary: Vocabulary) -> Symbols:
-    starts, rows, entries = (_vector(_member(group, key)) for key in ("jc", "ir", "data"))
-    return sparse_symbols(shape, starts, rows, symbols_of(entries, vocabulary), vocabulary)
+def _load_sparse(group: Any, shape: tuple[int, ...], encode: Encode) -> NDArray[Any]:
+    from scipy.sparse import csc_array
+
+    parts = tuple(_vector(_member(group, key)) for key in ("data", "ir", "jc"))
+    return encoded(csc_array(parts, shape), encode)
 
 
 def _vector(dataset: Any) -> NDArray[Any]:
@@ -125,4 +117,4 @@ def _vector(dataset: Any) -> NDArray[Any]:
         raise Refused("its sparse matrix does not hold real numbers; save it as a logical one")
     limits.check(dataset.size, limits.SPARSE_ENTRIES, "entries in a sparse matrix")
     _check_storage(dataset)
-    return np.ravel(dataset[()])
+    return np.ravel(dataset[()]).astype(dataset.dtype.newbyteorder("="), copy=False)

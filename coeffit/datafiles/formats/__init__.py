@@ -1,0 +1,54 @@
+"""The first stage: recognize a file by its bytes, and hand on what it holds.
+
+A format is a module with ``read(source, options) -> Content``, and a line of ``FORMATS``.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from coeffit.datafiles.formats.source import SAVE_AS, Source
+from coeffit.errors import Refused
+
+
+class Format(NamedTuple):
+    """A format's module, its name in a message, the flags that apply, and how it is told."""
+
+    module: str
+    kind: str
+    flags: str
+    matches: Callable[[Source], bool]
+
+
+SAMPLES = "samples_in spin_axis coding missing"
+_ARRAYS, _CELLS = f"{SAMPLES} variable", f"{SAMPLES} header row_names skip_lines"
+_HDF5 = rb"(|.{512}|.{1024}|.{2048})\x89HDF\r\n\x1a\n"
+
+# The first line that matches is taken.
+FORMATS = (
+    Format("numpy_files", ".npy file", SAMPLES, lambda s: s.starts(rb"\x93NUMPY")),
+    Format("workbook", "workbook", f"{_CELLS} sheet", lambda s: s.holds("xl/workbook.xml")),
+    Format("numpy_files", ".npz file", _ARRAYS, lambda s: s.holds(".npy")),
+    Format("hdf5", "MATLAB or HDF5 file", _ARRAYS, lambda s: s.starts(_HDF5)),
+    Format("matlab", "MATLAB file", _ARRAYS, lambda s: s.starts(rb".{124}(\0\x01IM|\x01\0MI)")),
+    Format("ace", ".p file of ACE", "encoding skip_lines", lambda s: s.declared == "ace"),
+    Format("delimited", "text table", f"{_CELLS} delimiter encoding", lambda s: True),
+)
+_UNREAD = {
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
+    rb"\x80[\x02-\x05]": "a pickle, which is never loaded",
+    rb"PAR1\x15|ARROW1\0": "a Parquet or Feather table",
+    rb"RDX[23]\n|X\n\0\0": "R data",
+    rb"BZh91AY|\xfd7zXZ|\x28\xb5\x2f\xfd|\x1f\x8b": "packed other than by gzip, once",
+    rb"PK\x03\x04|PK\x05\x06": "a zip archive other than .xlsx and .npz",
+    rb"%PDF-": "a PDF document",
+    rb"# Created by Octave": "in Octave's text format",
+}
+
+
+def recognize(source: Source) -> Format:
+    """Return a file's format, or refuse a kind of file that is known and not read."""
+    found = next(format for format in FORMATS if format.matches(source))
+    for mark, kind in _UNREAD.items():
+        if "encoding" in found.flags and source.starts(mark):
+            raise Refused(f"it is {kind}; {SAVE_AS}")
+    return found

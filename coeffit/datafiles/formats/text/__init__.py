@@ -1,0 +1,1 @@
+"""What the text formats share: bytes become lines, and lines become cells."""

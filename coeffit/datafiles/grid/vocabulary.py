@@ -1,0 +1,99 @@
+"""One-byte symbols for the values that a file uses, and the grid that is made of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coeffit.datafiles.formats.content import NUMBER_KINDS
+from coeffit.datafiles.options import Options, listed
+from coeffit.datafiles.values import WORD_SIGNS, Value, meaning
+
+Symbols = NDArray[np.unsignedinteger[Any]]
+
+OTHER, BLANK, MISSING = 0, 1, 2
+_SMALL = range(-1, 10)
+ZERO = MISSING + 1 - _SMALL.start
+
+
+class Vocabulary:
+    """Up to 256 symbols, so that a table takes one byte a cell.
+
+    The usual values always have a symbol. Any other is ``OTHER`` until it is admitted, and a spin
+    that shows ``OTHER`` is refused, so a full vocabulary never changes a result. A column of a
+    table, or a block of an array, may add only its ``quota``, so that it cannot crowd others out.
+    """
+
+    def __init__(self, options: Options) -> None:
+        self.quota, self.capacity, self.dtype = 4, 256, np.dtype("u1")
+        self.values: list[Value] = ["", "", "", *map(float, _SMALL)]
+        self.symbols: dict[Value | None, int] = {float(n): ZERO + n for n in _SMALL}
+        self.symbols.update({meaning(mark): MISSING for mark in ["", *listed(options.missing)]})
+        for value in (*options.stated, *WORD_SIGNS):
+            self.admit(value)
+
+    def admit(self, value: Value | None) -> bool:
+        """Give a value a symbol of its own, if it needs one and one is left."""
+        if value is None or value in self.symbols or len(self.values) == self.capacity:
+            return False
+        self.symbols[value] = len(self.values)
+        self.values.append(value)
+        return True
+
+    def of_cells(self, texts: list[str], indices: NDArray[Any], added: NDArray[Any]) -> Symbols:
+        """Translate a matrix of indices into ``texts``, and count what each column has added."""
+        values = [meaning(text) for text in texts]
+        unknown = np.array([value not in self.symbols for value in values])
+        if unknown.any() and len(self.values) < self.capacity:
+            new = unknown.take(indices)
+            for column in np.flatnonzero(new.any(axis=0) & (added < self.quota)):
+                for index in np.unique(indices[new[:, column], column]):
+                    added[column] += added[column] < self.quota and self.admit(values[index])
+        table = np.array([self.symbols.get(value, OTHER) for value in values], self.dtype)
+        table[[not text for text in texts]] = BLANK
+        return table.take(indices)
+
+    def of_array(self, items: NDArray[Any]) -> Symbols:
+        """Translate an array of numbers or texts."""
+        if items.dtype.kind not in NUMBER_KINDS:
+            distinct, indices = np.unique(items, return_inverse=True)
+            texts = [text.strip() for text in distinct.astype(str).tolist()]
+            added = np.array([-self.capacity])
+            return self.of_cells(texts, indices.reshape(-1, 1), added).reshape(items.shape)
+        with np.errstate(invalid="ignore"):
+            small = items.astype(np.int8)
+            usual = (small == items) & (small >= _SMALL.start) & (small < _SMALL.stop)
+            symbols: Symbols = (small + ZERO).astype(self.dtype)
+            for number in _SMALL:
+                if self.symbols[number] == MISSING:
+                    symbols[small == number] = MISSING
+            if not usual.all():
+                symbols[~usual] = self._of_numbers(items[~usual].astype(float))
+        return symbols
+
+    def _of_numbers(self, numbers: NDArray[np.float64]) -> Symbols:
+        for number in np.unique(numbers[~np.isnan(numbers)])[: self.quota]:
+            self.admit(float(number))
+        known = sorted(value for value in self.symbols if isinstance(value, float))
+        places = np.searchsorted(known, numbers).clip(max=len(known) - 1)
+        symbols: Symbols = np.array([self.symbols[value] for value in known], self.dtype)[places]
+        symbols[np.array(known)[places] != numbers] = OTHER
+        symbols[np.isnan(numbers)] = MISSING
+        return symbols
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table or a raster of symbols, before it is known which way its samples run.
+
+    ``is_table`` says that it could have names, so that a refusal may point to the flags for them.
+    """
+
+    symbols: Symbols
+    vocabulary: Vocabulary
+    column_names: Sequence[str] = ()
+    row_names: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    is_table: bool = False

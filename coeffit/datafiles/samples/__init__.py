@@ -1,0 +1,1 @@
+"""The last stage: samples of spins, or their moments, as ``Data``."""
