@@ -195,7 +195,7 @@ class Diagram:
     def _repr_svg_(self) -> str:
         from coeffit.drawing import diagram_svg
 
-        return diagram_svg(self.edges, self.powers)
+        return diagram_svg(self.edges, self.powers, self.spins, self.symmetry)
 
 
 _DESCENDING = bytes(range(255, -1, -1))

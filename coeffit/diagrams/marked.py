@@ -15,11 +15,20 @@ if TYPE_CHECKING:
     from coeffit.drawing import Picture
 
 
+class Monomial(NamedTuple):
+    """A term's factors, numbered so that its ``ends`` open vertices come first."""
+
+    edges: list[Edge]
+    powers: list[int]
+    variances: list[int]
+    copies: list[int]
+    ends: int
+
+
 class Term(NamedTuple):
     """``coefficient / symmetry`` times a monomial, summed over distinct spins.
 
-    The vertices in ``ends`` are open: they are the spins i and j, and are not summed over. The
-    graph need not be connected, and may have no line.
+    The vertices in ``ends`` are open: they are the spins i and j, and are not summed over.
     """
 
     coefficient: Fraction
@@ -30,6 +39,10 @@ class Term(NamedTuple):
     """Two open ends are joined by one line more, which is not a factor."""
     powers: tuple[int, ...]
     ends: tuple[int, ...] = ()
+    variances: tuple[int, ...] = ()
+    """In the variables K, L and m, the power of L at each vertex. ``powers`` are then of m."""
+    copies: tuple[int, ...] = ()
+    """In a Potts diagram, the spin of which each vertex is a copy."""
 
     @classmethod
     def of(
@@ -72,26 +85,40 @@ class Term(NamedTuple):
         return sum([count for _, _, count in self.edges]) - 1
 
     @property
+    def spins(self) -> int:
+        """The number of different spins, open ends included."""
+        return len(set(self.copies) or self.powers)
+
+    @property
     def name(self) -> str:
         """The Nickel index, then any powers, then the numbers of any open ends."""
-        powers = ":" + ",".join(map(str, self.powers)) if any(self.powers) else ""
+        colon = ":m=" if self.variances else ":"
+        powers = colon + ",".join(map(str, self.powers)) if any(self.powers) else ""
         ends = [f" {letter}={end}" for letter, end in zip("ij", self.ends, strict=False)]
         return self.multigraph + powers + "".join(ends)
 
     def factors(self) -> tuple[list[Edge], list[int]]:
-        """Return the edges and powers of the monomial, renumbered so that open ends come first."""
-        if not self.ends:
-            return list(self.edges), list(self.powers)
+        """Return the edges and powers of the monomial."""
+        return self.monomial()[:2]
+
+    def monomial(self) -> Monomial:
+        """Return one of the monomials that the term sums."""
+        ends = len(self.ends)
         vertices = [*self.ends, *[v for v in range(len(self.powers)) if v not in self.ends]]
         edges = []
         for i, j, count in self.edges:
             a, b = vertices.index(i), vertices.index(j)
-            if left := count - (a < len(self.ends) > b):
+            if left := count - (a < ends > b):
                 edges.append((a, b, left) if a < b else (b, a, left))
-        return sorted(edges), [self.powers[v] for v in vertices]
+        powers, variances, copies = [
+            [values[v] for v in vertices] if values else []
+            for values in (self.powers, self.variances, self.copies)
+        ]
+        copies = list(map(list(dict.fromkeys(copies)).index, copies))
+        return Monomial(sorted(edges), powers, variances, copies, ends)
 
     def picture(self) -> Picture:
         """Lay the diagram out."""
         from coeffit.drawing import lay_out
 
-        return lay_out(self.edges, self.powers, self.ends)
+        return lay_out(self.edges, self.powers, self.ends, self.variances, self.copies)

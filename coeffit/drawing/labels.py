@@ -10,6 +10,14 @@ from coeffit.drawing.frames import Points
 LABEL_SIZE = 0.36
 """The size of the font, in the unit of a picture."""
 
+# Half the width and half the height of each letter, in the size of the font.
+_LETTERS = {
+    "s": 0.22 + 0.24j,
+    "i": 0.22 + 0.34j,
+    "j": 0.22 + 0.44j,
+    "m": 0.4 + 0.24j,
+    "L": 0.3 + 0.34j,
+}
 _AROUND = np.exp(1j * np.pi * (0.5 + np.arange(24) / 12))
 _OFFSETS = np.outer((0.25, 0.31, 0.38, 0.46), _AROUND).ravel()
 _NEARBY = 0.85
@@ -26,11 +34,17 @@ class Label(NamedTuple):
     power: int
 
     @property
+    def exponent(self) -> str:
+        """The power as it is printed."""
+        return "" if self.power == 1 else str(self.power).replace("-", "−")
+
+    @property
     def reach(self) -> complex:
         """Half the width and half the height."""
-        if self.power > 1:
-            return LABEL_SIZE * complex(0.24 + 0.2 * len(str(self.power)), 0.42)
-        return LABEL_SIZE * complex(0.22, {"s": 0.24, "i": 0.34, "j": 0.44}[self.letter])
+        letter = _LETTERS[self.letter]
+        if self.power != 1:
+            letter = complex(letter.real + 0.02 + 0.2 * len(str(self.power)), 0.42)
+        return LABEL_SIZE * letter
 
     @property
     def baseline(self) -> complex:
@@ -56,7 +70,7 @@ def placed_labels(
         strangers = abs(spots[:, None] - vertices[abs(vertices - vertex) > 1e-6]).min(axis=1)
         room = np.minimum(room, strangers - abs(_OFFSETS) - 0.05)
         outward = (_OFFSETS * vertex.conjugate()).real / (1 + abs(vertex))
-        upward = 0.25 * _OFFSETS.imag * (label.letter == "s")
+        upward = 0.25 * _OFFSETS.imag * (label.letter not in "ij")
         merit = np.minimum(room, _AMPLE_ROOM) + 0.1 * (room + outward + upward - 2 * abs(_OFFSETS))
         best = merit.round(4).argmax()
         placed.append(label._replace(centre=complex(spots[best])))

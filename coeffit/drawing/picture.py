@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import combinations, cycle, pairwise
 
 import numpy as np
 
@@ -17,7 +17,11 @@ LINE_WIDTH = 0.028
 DOT_RADIUS = 0.075
 RING_RADIUS = 0.095
 DASH = 0.08
+BAND_WIDTH = 0.34
+BAND_COLOURS = ("4C9BE8", "F2A23A", "54B87A", "C77BD6", "E8706A", "9A9A9A")
+BAND_OPACITY = 0.35
 
+_TIE_WEIGHT = 2  # To the seating, two copies of a spin are joined by this many lines.
 _NARROWEST_GAP = 0.115
 _LARGEST_STRETCHED_SIZE = 2.5
 _COMFORTABLE_SIZE = 2.4
@@ -38,24 +42,35 @@ class Picture:
     dots: tuple[complex, ...]
     rings: tuple[complex, ...]
     labels: tuple[Label, ...]
+    bands: tuple[tuple[str, tuple[Curve, ...]], ...] = ()
+    """For each Potts spin with several copies, a colour and the wide strokes that join them."""
 
     def fit(self, width: float, height: float, largest: float) -> float:
         """Return the length of the unit at which the picture fits a box, up to ``largest``."""
         return min(largest, width / self.size.real, height / self.size.imag)
 
 
-def lay_out(edges: Sequence[Edge], powers: Sequence[int] = (), ends: Sequence[int] = ()) -> Picture:
+def lay_out(
+    edges: Sequence[Edge],
+    powers: Sequence[int] = (),
+    ends: Sequence[int] = (),
+    variances: Sequence[int] = (),
+    copies: Sequence[int] = (),
+) -> Picture:
     """Draw the diagram with these edges ``(i, j, multiplicity)`` and powers of s.
 
     The vertices in ``ends`` are open: rings named i and j. If there are two, one of the lines
-    between them is dashed.
+    between them is dashed. With ``variances``, the powers of L, the other powers are of m.
+    ``copies`` gives the Potts spin of each vertex.
 
     >>> picture = lay_out([(0, 1, 3)], [1, 1], ends=(0, 1))
     >>> len(picture.lines), len(picture.dashed), [label.letter for label in picture.labels]
     (2, 1, ['i', 'j', 's', 's'])
     """
     edges = tuple((i, j, count) for i, j, count in edges)
-    points = oriented(place_vertices(edges), edges, ends)
+    groups = [[v for v, spin in enumerate(copies) if spin == one] for one in sorted(set(copies))]
+    ties = tuple((*pair, _TIE_WEIGHT) for group in groups for pair in combinations(group, 2))
+    points = oriented(place_vertices(edges + ties), edges + ties, ends)
     spreads = [bulges(edge, edges, points.tolist()) for edge in edges]
     vertices: list[complex] = points.tolist()
     lines, dashed = [], []
@@ -66,13 +81,17 @@ def lay_out(edges: Sequence[Edge], powers: Sequence[int] = (), ends: Sequence[in
         lines += curves
     ink = _ink(lines + dashed)
     wanted = [Label(vertices[end], letter, 1) for end, letter in zip(ends, "ij", strict=False)]
-    wanted += [Label(vertices[v], "s", power) for v, power in enumerate(powers) if power]
+    for letter, row in (("m" if variances else "s", powers), ("L", variances)):
+        wanted += [Label(vertices[v], letter, power) for v, power in enumerate(row) if power]
+    bands = [_shortest_tree([vertices[v] for v in group]) for group in groups if len(group) > 1]
     least = _scale(points, spreads)
     for scale in (least * stretch for stretch in _ROOM_FOR_LABELS):
         labels, is_clear = placed_labels(wanted, ink, points, scale)
         if is_clear:
             break
-    corner, size = _bounds(scale * ink, labels)
+    shaded = [scale * point for band in bands for stroke in band for point in stroke]
+    rims = np.add.outer(shaded, (BAND_WIDTH / 2 - _MARGIN / 2) * np.array([1 + 1j, -1 - 1j]))
+    corner, size = _bounds(np.append(scale * ink, rims), labels)
 
     def moved(points: Iterable[complex]) -> tuple[complex, ...]:
         return tuple([scale * point - corner for point in points])
@@ -84,7 +103,20 @@ def lay_out(edges: Sequence[Edge], powers: Sequence[int] = (), ends: Sequence[in
         dots=moved(point for v, point in enumerate(vertices) if v not in ends),
         rings=moved(vertices[end] for end in ends),
         labels=tuple(label._replace(centre=label.centre - corner) for label in labels),
+        bands=tuple(zip(cycle(BAND_COLOURS), [tuple(map(moved, band)) for band in bands])),
     )
+
+
+def _shortest_tree(points: list[complex]) -> list[Curve]:
+    """Join the points by the shortest strokes that connect them all."""
+    joined, strokes = points[:1], []
+    while left := [point for point in points if point not in joined]:
+        stroke = min(
+            ((a, b) for a in joined for b in left), key=lambda x: round(abs(x[0] - x[1]), 4)
+        )
+        joined.append(stroke[1])
+        strokes.append(stroke)
+    return list(strokes)
 
 
 def _scale(points: Points, spreads: list[list[float]]) -> float:

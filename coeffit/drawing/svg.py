@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from coeffit.drawing.arcs import Curve, Edge
 from coeffit.drawing.labels import LABEL_SIZE
 from coeffit.drawing.picture import (
+    BAND_OPACITY,
+    BAND_WIDTH,
     DASH,
     DOT_RADIUS,
     LINE_WIDTH,
@@ -18,12 +20,22 @@ SERIF = "'STIX Two Text','Times New Roman',Times,serif"
 _GRID = 100  # SVG units in the unit of a picture, so that coordinates are whole numbers.
 
 
-def diagram_svg(edges: Sequence[Edge], powers: Sequence[int] = ()) -> str:
+def diagram_svg(
+    edges: Sequence[Edge], powers: Sequence[int], copies: Sequence[int], symmetry: int
+) -> str:
     """Return an SVG file of one diagram, black on white so that it shows on any page."""
-    picture = lay_out(edges, powers)
-    unit = 56
-    width, height = unit * picture.size.real + 16, unit * picture.size.imag + 16
-    return svg_card(width, height, svg_element(picture, unit, 'x="8" y="8" '))
+    picture = lay_out(edges, powers, copies=copies)
+    unit, caption = 56, f"symmetry {symmetry}"
+    width = max(unit * picture.size.real, 6 * len(caption)) + 16
+    height = unit * picture.size.imag + 32
+    place = f'x="{(width - unit * picture.size.real) / 2:.0f}" y="8" '
+    text = svg_text(width / 2, height - 9, caption, 12, 'text-anchor="middle" fill="#555"')
+    return svg_card(width, height, svg_element(picture, unit, place) + text)
+
+
+def svg_text(x: float, y: float, content: str, size: float, attributes: str = "") -> str:
+    """Return a line of text."""
+    return f'<text x="{x:.0f}" y="{y:.0f}" font-size="{size:.3g}" {attributes}>{content}</text>\n'
 
 
 def svg_card(width: float, height: float, content: str) -> str:
@@ -50,7 +62,12 @@ def svg_element(picture: Picture, unit: float, attributes: str = "") -> str:
             for curve in curves
         )
 
-    parts = [f'<path d="{path(picture.lines)}"/>']
+    parts = [
+        f'<path stroke="#{colour}" opacity="{BAND_OPACITY}" stroke-linecap="round" '
+        f'stroke-width="{_GRID * BAND_WIDTH:g}" d="{path(strokes)}"/>'
+        for colour, strokes in picture.bands
+    ]
+    parts.append(f'<path d="{path(picture.lines)}"/>')
     if picture.dashed:
         parts.append(f'<path stroke-dasharray="{_GRID * DASH:g}" d="{path(picture.dashed)}"/>')
     dots = "".join("M{} {}h0".format(*at(dot)) for dot in picture.dots)
@@ -62,8 +79,8 @@ def svg_element(picture: Picture, unit: float, attributes: str = "") -> str:
     labels = []
     for label in picture.labels:
         x, y = at(label.baseline)
-        raised = f'<tspan dy="-13" font-size="72%" font-style="normal">{label.power}</tspan>'
-        labels.append(f'<text x="{x}" y="{y}">{label.letter}{raised * (label.power > 1)}</text>')
+        raised = f'<tspan dy="-13" font-size="72%" font-style="normal">{label.exponent}</tspan>'
+        labels.append(f'<text x="{x}" y="{y}">{label.letter}{raised * bool(label.exponent)}</text>')
     lettering = (
         f'<g fill="currentColor" font-size="{_GRID * LABEL_SIZE:.0f}" font-style="italic" '
         f'text-anchor="middle">{"".join(labels)}</g>'

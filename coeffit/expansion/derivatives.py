@@ -14,6 +14,7 @@ import numpy as np
 
 from coeffit.diagrams import Diagram
 from coeffit.diagrams.canonical import canonical_forms
+from coeffit.diagrams.diagram import stacked
 from coeffit.diagrams.marked import Term
 
 
@@ -32,56 +33,75 @@ class Table(Protocol):
     def terms(self) -> Mapping[Diagram, Fraction]: ...
 
 
-Coefficients = list[tuple[Diagram, Fraction]]
+EntropyTerms = list[tuple[Diagram, Term]]
+
+_WORTH_COMPILING = 400  # terms of a table
 
 
-def terms_of(expansion: Table, quantity: str) -> Iterator[Term]:
-    """Yield the terms of the entropy, the coupling or the field, order by order."""
+def terms_of(
+    expansion: Table, quantity: str, keep: Callable[[Diagram], bool] | None = None
+) -> Iterator[Term]:
+    """Yield the terms of the entropy, the coupling or the field, order by order.
+
+    With ``keep``, only those that come from the entropy's diagrams that it accepts.
+    """
     coefficients = iter(expansion.terms.items())
     if expansion.magnetization == "zero":
         if quantity == "field":
             return
         coefficients = (item for item in coefficients if not any(item[0].powers))
+    if keep is not None:
+        coefficients = (item for item in coefficients if keep(item[0]))
+    compiled = len(expansion.terms) > _WORTH_COMPILING
     for _, group in groupby(coefficients, lambda item: (item[0].lines, item[0].vertices)):
-        yield from QUANTITIES[quantity](list(group))
+        terms = [(d, _whole_term(d, value, expansion.model == "potts")) for d, value in group]
+        yield from QUANTITIES[quantity](terms, compiled)
 
 
-def _entropy_terms(coefficients: Coefficients) -> Iterator[Term]:
-    for diagram, value in coefficients:
-        yield Term(value, diagram.symmetry, diagram.name, diagram.edges, diagram.powers)
+def _whole_term(diagram: Diagram, value: Fraction, potts: bool) -> Term:
+    copies = diagram.spins if potts else ()
+    return Term(
+        value, diagram.symmetry, diagram.name, diagram.edges, diagram.powers, (), (), copies
+    )
 
 
-def _coupling_terms(coefficients: Coefficients) -> Iterator[Term]:
-    """Apply ``√(L_i L_j) J_ij = −∂S/∂r_ij``, which opens one line in each direction."""
-    for diagram, value in coefficients:
-        name, edges, powers = diagram.name, diagram.edges, diagram.powers
+def _entropy_terms(entropy: EntropyTerms, compiled: bool) -> Iterator[Term]:
+    return (term for _, term in entropy)
+
+
+def _coupling_terms(entropy: EntropyTerms, compiled: bool) -> Iterator[Term]:
+    """Apply ``√(L_i L_j) J_ij = −∂S/∂r_ij``, which opens one line in each direction.
+
+    In a Potts diagram ``J_ij(a, b) = −∂S/∂c_ij(a, b)`` does the same, and fixes the states of the
+    two copies that the line joined.
+    """
+    for diagram, (value, _, name, edges, powers, _, _, copies) in entropy:
         openings = [(ends, count) for i, j, count in edges for ends in ((i, j), (j, i))]
         if diagram.symmetry == 1:
-            yield from (Term(-count * value, 1, name, edges, powers, e) for e, count in openings)
-            continue
-        orbits = _orbits(diagram, [(powers, ends) for ends, _ in openings])
+            orbits = [_Orbit(powers, ends, 1) for ends, _ in openings]
+        else:
+            orbits = _orbits(diagram, [(powers, ends) for ends, _ in openings], compiled)
         seen = set()
         for (ends, count), orbit in zip(openings, orbits, strict=True):
             if orbit not in seen:
                 seen.add(orbit)
-                yield Term(-count * value, orbit.symmetry, name, edges, powers, ends)
+                yield Term(-count * value, orbit.symmetry, name, edges, powers, ends, (), copies)
 
 
-def _field_terms(coefficients: Coefficients) -> Iterator[Term]:
+def _field_terms(entropy: EntropyTerms, compiled: bool) -> Iterator[Term]:
     """Apply ``−√L_i ∂/∂m_i`` at fixed c, which opens one vertex.
 
     At a vertex of degree d it takes ``s^p`` to ``(d + p)/2 · s^(p+1) + 2p · s^(p−1)``, so diagrams
     that differ only in their powers give like terms.
     """
-    for name, group in groupby(coefficients, lambda item: item[0].name):
+    for name, group in groupby(entropy, lambda item: item[1].multigraph):
         totals: dict[_Orbit, Fraction] = {}
-        for diagram, value in group:
-            for orbit, factor in _vertex_derivatives(diagram).items():
-                totals[orbit] = totals.get(orbit, 0) + factor * value
-        edges = diagram.edges
+        for diagram, term in group:
+            for orbit, factor in _vertex_derivatives(diagram, compiled).items():
+                totals[orbit] = totals.get(orbit, 0) + factor * term.coefficient
         for (powers, ends, symmetry), total in sorted(totals.items()):
             if total:
-                yield Term(total, symmetry, name, edges, powers, ends)
+                yield Term(total, symmetry, name, term.edges, powers, ends)
 
 
 class _Orbit(NamedTuple):
@@ -92,7 +112,7 @@ class _Orbit(NamedTuple):
     symmetry: int
 
 
-def _vertex_derivatives(diagram: Diagram) -> dict[_Orbit, Fraction]:
+def _vertex_derivatives(diagram: Diagram, compiled: bool) -> dict[_Orbit, Fraction]:
     markings, factors = [], []
     for vertex, (degree, power) in enumerate(zip(diagram.degrees, diagram.powers, strict=True)):
         for step, factor in ((1, Fraction(degree + power, 2)), (-1, Fraction(2 * power))):
@@ -100,19 +120,19 @@ def _vertex_derivatives(diagram: Diagram) -> dict[_Orbit, Fraction]:
                 powers = (*diagram.powers[:vertex], power + step, *diagram.powers[vertex + 1 :])
                 markings.append((powers, (vertex,)))
                 factors.append(factor)
-    return dict(zip(_orbits(diagram, markings), factors, strict=True))
+    return dict(zip(_orbits(diagram, markings, compiled), factors, strict=True))
 
 
 def _orbits(
-    diagram: Diagram, markings: Sequence[tuple[tuple[int, ...], tuple[int, ...]]]
+    diagram: Diagram, markings: Sequence[tuple[tuple[int, ...], tuple[int, ...]]], compiled: bool
 ) -> list[_Orbit]:
     """Return the orbit of each (powers, ends), by naming the multigraph with both as colours."""
     colours = 3 * np.array([powers for powers, _ in markings], np.uint8)
     for row, (_, ends) in zip(colours, markings, strict=True):
         for mark, end in enumerate(ends, 1):
             row[end] += mark
-    matrices = np.repeat(diagram.matrix()[None], len(markings), axis=0)
-    _, colours, symmetries = canonical_forms(matrices, colours)
+    matrices = np.repeat(stacked([diagram])[0], len(markings), axis=0)
+    _, colours, symmetries = canonical_forms(matrices, colours, compiled)
     powers, marks = np.divmod(colours, 3)
     return [
         _Orbit(tuple(row), tuple([marked.index(n) for n in (1, 2) if n in marked]), symmetry)
@@ -122,7 +142,7 @@ def _orbits(
     ]
 
 
-QUANTITIES: dict[str, Callable[[Coefficients], Iterator[Term]]] = {
+QUANTITIES: dict[str, Callable[[EntropyTerms, bool], Iterator[Term]]] = {
     "entropy": _entropy_terms,
     "coupling": _coupling_terms,
     "field": _field_terms,

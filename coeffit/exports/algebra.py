@@ -1,73 +1,98 @@
 """Source for SymPy and for Mathematica, which builds the series for any number of spins.
 
-A source is a list of terms, the function that sums them, and the quantity's own function. The
-functions are the sections of a template, each headed by a line ``--- name``.
+A source is the functions that sum terms, the quantity's own function, and its list of terms. They
+are the sections of a template, each headed by a line ``--- name``. The sums in SymPy are those of
+``Expansion.to_sympy``, copied from their module.
 """
 
 import re
 import textwrap
-from collections.abc import Callable
+from collections.abc import Iterator
+from importlib.resources import files
 from string import Template
-from typing import NamedTuple
 
-from coeffit.diagrams.marked import Term
-from coeffit.exports.markup import plain
-from coeffit.exports.series import Series
+from coeffit.expansion import notation
+from coeffit.expansion.notation.equations import equation
+from coeffit.expansion.notation.markup import plain
+from coeffit.expansion.notation.series import Series
+from coeffit.expansion.notation.symbolic import rows, settings
+from coeffit.exports import words
 from coeffit.exports.templates import read_template
 
 _TERMS = (
-    "A term is its name, coefficient, symmetry number, edges (k, l, multiplicity) and powers of s."
-    " Its vertices count from {first}, open ends first. It stands for coefficient / symmetry times"
-    " its monomial, summed over distinct spins."
+    "A term is its name, coefficient, symmetry number, edges (k, l, multiplicity), powers of"
+    " {letter} and any powers of L. Its vertices count from {first}, open ends first. It stands for"
+    " coefficient / symmetry times its monomial, summed over distinct spins."
 )
-
-
-class _Language(NamedTuple):
-    template: str
-    first_index: int
-    row: Callable[[Term], str]
+_PART = (
+    "The function returns that part of the {} alone: what is subtracted on the left is left out."
+)
 
 
 def sympy_source(series: Series) -> str:
     """Return a Python module with ``entropy(n)``, ``coupling(n, i, j)`` or ``field(n, i)``."""
-    return _source(series, _Language("sympy.txt", 0, _sympy_row))
+    sections = _sections("sympy.txt")
+    module = files(notation).joinpath("sympy_sums.py").read_text(encoding="utf-8")
+    text = _head(series, sections, 0) + module.partition("\n")[2]
+    arguments = ", ".join([f"{name}={value}" for name, value in settings(series).items()])
+    symbols = ["m", "K", "L"] if series.variables == "K" else ["m", "c"]
+    text += sections["symbols"].substitute(
+        arguments=arguments, symbols="\n".join([f"{name} = SUMS.{name}" for name in symbols])
+    )
+    parts = _parts(series)
+    for part in parts:
+        text += sections[part.quantity].substitute(
+            couplings="COUPLING_TERMS" if len(parts) > 1 else "None",
+            terms="".join([f"    {row!r},\n" for row in rows(part)]),
+        )
+    return text
 
 
 def mathematica_source(series: Series) -> str:
     """Return definitions of ``entropy[n]``, ``coupling[n, i, j]`` or ``field[n, i]``."""
-    return _source(series, _Language("mathematica.txt", 1, _mathematica_row))
-
-
-def _sympy_row(term: Term) -> str:
-    edges, powers = term.factors()
-    numbers = f"{tuple(edges)}, {tuple(powers)}"
-    return f'    ("{term.name}", "{term.coefficient}", {term.symmetry}, {numbers})'
-
-
-def _mathematica_row(term: Term) -> str:
-    edges, powers = term.factors()
-    numbers = f"{[[i + 1, j + 1, count] for i, j, count in edges]}, {powers}"
-    numbers = numbers.replace("[", "{").replace("]", "}")
-    return f'  {{"{term.name}", {term.coefficient}, {term.symmetry}, {numbers}}}'
-
-
-def _source(series: Series, language: _Language) -> str:
-    parts = re.split(r"^--- (.*)\n", read_template(language.template), flags=re.MULTILINE)
-    sections = dict(zip(parts[1::2], map(Template, parts[2::2]), strict=True))
-    expansion = series.expansion
-    words = f"{plain(series.definitions)} {_TERMS.format(first=language.first_index)}"
-    text = sections["head"].substitute(
-        title=series.title,
-        equation=plain(series.equation),
-        explanation=textwrap.fill(words, 96),
-        usage=sections[f"usage of {series.quantity}"].template.strip(),
-    )
-    text += sections[expansion.magnetization].template + sections["sum"].template
-    needs_couplings = series.quantity == "field" and not series.vanishes
-    for part in [series.couplings(), series] if needs_couplings else [series]:
-        loops = sections[f"loops of {part.quantity}"].template.rstrip("\n")
-        text += sections["vanishing field" if part.vanishes else part.quantity].substitute(
-            loops=loops if expansion.basis == "irreducible" else "",
-            terms=",\n".join(map(language.row, part.terms)),
+    sections, flags = _sections("mathematica.txt"), settings(series)
+    kind = f"{series.magnetization} in {series.variables}"
+    text = _head(series, sections, 1)
+    text += "".join([sections[name].template for name in (kind, series.variables, "sum")])
+    parts = _parts(series)
+    added = {"independent": flags["independent"], "loops": flags["loops"], "others": parts[1:]}
+    for part in parts:
+        summands = [
+            sections[f"{name} of {part.quantity}"].template
+            for name, is_added in added.items()
+            if is_added and f"{name} of {part.quantity}" in sections
+        ]
+        text += sections[part.quantity].substitute(
+            summands="".join(summands), terms=",\n".join(_mathematica_rows(part))
         )
     return text
+
+
+def _parts(series: Series) -> list[Series]:
+    couplings = series.couplings()
+    return [couplings, series] if couplings else [series]
+
+
+def _mathematica_rows(series: Series) -> Iterator[str]:
+    for name, coefficient, symmetry, edges, powers, variances in rows(series):
+        lists = [[i + 1, j + 1, count] for i, j, count in edges], list(powers), list(variances)
+        numbers = ", ".join(map(str, lists)).replace("[", "{").replace("]", "}")
+        yield f'  {{"{name}", {coefficient}, {symmetry}, {numbers}}}'
+
+
+def _sections(template: str) -> dict[str, Template]:
+    parts = re.split(r"^--- (.*)\n", read_template(template), flags=re.MULTILINE)
+    return dict(zip(parts[1::2], map(Template, parts[2::2]), strict=True))
+
+
+def _head(series: Series, sections: dict[str, Template], first: int) -> str:
+    terms = _TERMS.format(first=first, letter="m" if series.variables == "K" else "s")
+    usage = sections[f"usage of {series.quantity}"].template.strip()
+    if not (series.is_whole or series.vanishes):
+        usage += "\n" + _PART.format(series.quantity)
+    return sections["head"].substitute(
+        title=words.title(series),
+        equation=plain(f"${equation(series)}$"),
+        explanation=textwrap.fill(f"{plain(words.definitions(series))} {terms}", 96),
+        usage=f"{usage}\n{sections[f'symbols in {series.variables}'].template.strip()}",
+    )

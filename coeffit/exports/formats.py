@@ -1,15 +1,18 @@
 """Check a request for an export, and hand it to its format."""
 
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from functools import partial
 
+from coeffit.diagrams.family import checked_order
 from coeffit.errors import Refused
 from coeffit.expansion import Expansion, load
-from coeffit.expansion.derivatives import QUANTITIES
+from coeffit.expansion.formula_file import is_formula_file, load_formula_series
+from coeffit.expansion.formula_series import FormulaSeries
+from coeffit.expansion.notation.series import Series, check_choice
+from coeffit.expansion.shipped import NAMES
 from coeffit.exports.algebra import mathematica_source, sympy_source
 from coeffit.exports.latex import latex_source
-from coeffit.exports.series import Series
 from coeffit.exports.spreadsheet import csv_table
 from coeffit.exports.webpage import html_page
 from coeffit.runtime.reading import PathLike
@@ -21,21 +24,31 @@ MOST_WRITTEN_TERMS = 300_000
 
 
 def export(
-    expansion: Expansion | PathLike,
+    expansion: Expansion | FormulaSeries | PathLike,
     format: str,
     *,
-    quantity: str = "entropy",
+    quantity: str | None = None,
     order: int | None = None,
     output: PathLike | None = None,
     notation: str = "diagrams",
     fragment: bool = False,
+    from_order: int | None = None,
+    min_spins: int | None = None,
+    variables: str = "r",
+    differences: bool = False,
 ) -> str | bytes:
     """Return an expansion in another format, and write it to ``output`` if that is given.
 
     ``expansion`` may also be a table's path or a shipped table's name. ``format`` is ``latex``,
     ``pdf`` (which gives bytes), ``html``, ``sympy``, ``mathematica`` or ``csv``, and ``quantity``
-    is ``entropy``, ``coupling`` or ``field``. For LaTeX, ``notation`` is ``diagrams`` or ``sums``,
-    and ``fragment`` leaves out the document around the equation.
+    is ``entropy`` (the default), ``coupling`` or ``field``. For LaTeX, ``notation`` is
+    ``diagrams`` or ``sums``, and ``fragment`` leaves out the document around the equation.
+
+    ``from_order`` and ``min_spins`` leave out the lower orders and the terms of fewer spins, and
+    the equation's left side subtracts them. ``variables="K"`` writes K, L and m for r and s.
+
+    A result of ``expand``, or its file, is exported with its own quantity. ``differences`` then
+    gives the formula less the exact series.
 
     >>> source = export("zero-full", "sympy", quantity="coupling", order=3)
     >>> exec(source, module := {})
@@ -50,22 +63,29 @@ def export(
         "mathematica": mathematica_source,
         "csv": csv_table,
     }
-    _check_choice("format", format, writers)
-    _check_choice("quantity", quantity, QUANTITIES)
-    _check_choice("notation", notation, ("diagrams", "sums"))
+    check_choice("format", format, writers)
+    check_choice("notation", notation, ("diagrams", "sums"))
     if format != "latex" and (fragment or notation != "diagrams"):
         raise Refused(f"--fragment and --notation apply only to latex; leave them out for {format}")
     if output is not None:
         check_writable(output)
-    if not isinstance(expansion, Expansion):
-        if output is not None:
-            _check_distinct(expansion, output)
-        expansion = load(expansion, order)
-    elif order is not None:
-        expansion = expansion.truncated(order)
+    if not isinstance(expansion, Expansion | FormulaSeries):
+        expansion = _read(expansion, order, output)
+    if isinstance(expansion, FormulaSeries):
+        series = _formula_series(expansion, quantity, order, differences)
+    elif differences:
+        raise Refused("--differences applies to a result of expand, not to a table; leave it out")
+    else:
+        table = expansion if order is None else expansion.truncated(order)
+        series = Series.of(table, "entropy" if quantity is None else quantity)
+    if series.potts and format in ("sympy", "mathematica"):
+        raise Refused(
+            f"--format {format} does not apply to a Potts table; give latex, pdf, html or csv"
+        )
+    series = series.selected(from_order, min_spins, variables)
     drawn = format in ("latex", "pdf", "html") and notation == "diagrams"
     limit = MOST_DRAWN_TERMS if drawn else MOST_WRITTEN_TERMS
-    content = writers[format](Series.of(expansion, quantity, limit if order is None else None))
+    content = writers[format](series.collected(limit if order is None else None))
     if output is not None:
         write_file(output, content)
     return content
@@ -77,11 +97,34 @@ def _pdf_sheet(series: Series) -> bytes:
     return pdf_sheet(series)
 
 
-def _check_choice(option: str, value: object, choices: Collection[str]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise Refused(f"{option} must be one of {', '.join(choices)}, not {value!r:.40}")
-
-
-def _check_distinct(table: PathLike, output: PathLike) -> None:
-    if os.path.isfile(table) and os.path.isfile(output) and os.path.samefile(table, output):
+def _read(path: PathLike, order: int | None, output: PathLike | None) -> Expansion | FormulaSeries:
+    if not isinstance(path, str | os.PathLike):
+        raise Refused(f"export takes a table, a result of expand or a file, not {path!r:.40}")
+    if output and all(map(os.path.isfile, (path, output))) and os.path.samefile(path, output):
         raise Refused(f"{output} is the table itself; name another file for the output")
+    return (
+        load_formula_series(path)
+        if path not in NAMES and is_formula_file(path)
+        else load(path, order)
+    )
+
+
+def _formula_series(
+    result: FormulaSeries, quantity: str | None, order: int | None, differences: bool
+) -> Series:
+    if quantity not in (None, result.quantity):
+        raise Refused(
+            f"--quantity {quantity!s:.40} does not apply: this formula was expanded for the "
+            f"{result.quantity}"
+        )
+    order = result.order if order is None else checked_order(order)
+    if order > result.order:
+        raise Refused(f"the formula has order {result.order}, so it cannot give order {order}")
+    return Series(
+        result.quantity,
+        result.magnetization,
+        "full",
+        order,
+        subject="differences" if differences else "formula",
+        terms=result.differences if differences else result.terms,
+    )

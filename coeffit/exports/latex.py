@@ -1,67 +1,64 @@
 """The series as a LaTeX equation, with diagrams in TikZ or with sums over indices.
 
-Each term is a small formula of its own in a ragged paragraph. So TeX breaks the equation to suit
-any column and page, and never holds more than one paragraph in its memory.
+Each term is a small formula of its own, and each order is a ragged paragraph. So TeX breaks the
+equation to suit any column and page, and never holds more than one paragraph in its memory.
 """
 
 import textwrap
 from collections.abc import Iterable, Iterator
-from itertools import groupby, islice
+from itertools import groupby
 
 from coeffit.diagrams.marked import Term
 from coeffit.drawing.arcs import Curve
-from coeffit.drawing.picture import DOT_RADIUS, RING_RADIUS, Picture
-from coeffit.expansion.notation import index_sum, remainder, signed_factor
-from coeffit.exports.series import Series
+from coeffit.drawing.picture import BAND_OPACITY, BAND_WIDTH, DOT_RADIUS, RING_RADIUS, Picture
+from coeffit.expansion.notation.equations import known_part, left_side
+from coeffit.expansion.notation.monomials import remainder, signed_factor, sum_latex
+from coeffit.expansion.notation.series import Series
+from coeffit.exports import words
 
+_UNIT = 7  # millimetres
 TIKZ_OPTIONS = (
-    "x=7mm, y=7mm, line width=0.5pt, baseline={([yshift=-0.58ex]current bounding box.center)}"
+    f"x={_UNIT}mm, y={_UNIT}mm, line width=0.5pt, "
+    "baseline={([yshift=-0.58ex]current bounding box.center)}"
 )
 
 _TERMS_A_PARAGRAPH = 240
-_FEW_TERMS = 24
 _OPENING = r"""\par\addvspace{\medskipamount}\begingroup
-\raggedright \leftskip=2em \lineskip=1.2ex \lineskiplimit=1.2ex \parskip=0pt
-\relpenalty=10000 \binoppenalty=10000 \spaceskip=0.5pt
-\noindent\hspace*{-2em}%"""
+\raggedright \leftskip=3.6em \lineskip=1.2ex \lineskiplimit=1.2ex \parskip=0pt
+\relpenalty=10000 \binoppenalty=700
+\noindent\hspace*{-3.6em}%"""
 _CLOSING = r"\par\endgroup\addvspace{\medskipamount}"
 _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[margin=2cm]{geometry}
 \usepackage{%s}
 \begin{document}
 \subsection*{%s}"""
-_PRIMES = (
-    "A primed sum runs over all ordered choices of spins that differ from each other"
-    " and from the free indices."
-)
 
 
 def latex_source(series: Series, *, notation: str, fragment: bool) -> str:
     """Return a whole document, or only the equation with its explanation in comments."""
     drawn = notation == "diagrams"
     packages = "amsmath,tikz" if drawn else "amsmath"
-    words = [series.definitions, series.legend if drawn else _PRIMES * bool(series.terms)]
-    explanation = textwrap.wrap(" ".join(words), 96, break_on_hyphens=False)
+    legend = words.legend(series) if drawn else words.sums_legend(series)
+    explanation = textwrap.wrap(f"{words.definitions(series)} {legend}", 96, break_on_hyphens=False)
     equation = _equation(series, drawn)
     if fragment:
-        comments = [f"{series.title}. Needs \\usepackage{{{packages}}}.", *explanation]
+        comments = [f"{words.title(series)}. Needs \\usepackage{{{packages}}}.", *explanation]
         lines = [*(f"% {line}" for line in comments), *equation]
     else:
-        head = _PREAMBLE % (packages, series.title)
+        head = _PREAMBLE % (packages, words.title(series))
         lines = [head, *explanation, *equation, r"\end{document}"]
     return "\n".join(lines) + "\n"
 
 
-def sum_latex(term: Term, letter: str) -> str:
-    """Write a term as a sum over indices, with the symmetry number in its coefficient."""
-    total = index_sum(*term.factors(), letter, len(term.ends))
-    factor = signed_factor(term.coefficient / term.symmetry)
-    return rf"{factor} \cdot 1" if total == "1" and len(factor) > 1 else f"{factor} {total}"
-
-
 def diagram_latex(term: Term, picture: Picture, options: str) -> str:
-    """Write a term as its coefficient and its picture."""
+    """Write a term as its coefficient and its picture, above its symmetry number."""
     commands = [rf"\useasboundingbox (0,0) rectangle {_at(picture.size)};"]
+    for colour, strokes in picture.bands:
+        red, green, blue = bytes.fromhex(colour)
+        ink = f"color={{rgb,255:red,{red};green,{green};blue,{blue}}}, opacity={BAND_OPACITY}"
+        width = f"line width={_UNIT * BAND_WIDTH:.1f}mm, line cap=round"
+        commands.append(rf"\draw[{ink}, {width}] {_path(strokes)};")
     if picture.lines:
         commands.append(rf"\draw {_path(picture.lines)};")
     if picture.dashed:
@@ -73,44 +70,44 @@ def diagram_latex(term: Term, picture: Picture, options: str) -> str:
     for centre, letter, power in picture.labels:
         text = letter if power == 1 else f"{letter}^{{{power}}}"
         commands.append(rf"\node at {_at(centre)} {{$\scriptstyle {text}$}};")
-    return rf"{signed_factor(term.coefficient)} \,\tikz[{options}]{{{' '.join(commands)}}}"
+    drawing = rf"\tikz[{options}]{{{' '.join(commands)}}}"
+    caption = rf"\scriptscriptstyle\mathrm{{sym}}\;{term.symmetry}"
+    return rf"{signed_factor(term.coefficient)} \,\underset{{{caption}}}{{{drawing}}}"
 
 
 def _equation(series: Series, drawn: bool) -> Iterator[str]:
-    left, known = series.sides
+    known = known_part(series)
     yield _OPENING
     if drawn:
         yield rf"\tikzset{{diagram/.style={{{TIKZ_OPTIONS}}}}}%"
-    yield rf"$\displaystyle {left} = {{}}$"
+    yield rf"$\displaystyle {left_side(series)} = {{}}$"
     if known or not series.terms:
         yield rf"$\displaystyle {known or 0}$"
-    follows = bool(known)
-    for number, paragraph in enumerate(_paragraphs(series)):
-        if number:
-            yield r"\par\noindent"
-        for term in paragraph:
-            if drawn:
-                text = diagram_latex(term, term.picture(), "diagram")
-            else:
-                text = sum_latex(term, series.letter)
-            yield rf"$\displaystyle {'{}' + text if follows else text.lstrip('+ ')}$ % {term.name}"
+    yield r"\binoppenalty=10000 \spaceskip=0.5pt"
+    follows, keep = bool(known), r"\nobreak"
+    for order, terms in series.by_order(words.with_progress(series)):
+        yield rf"\par{keep}\noindent\llap{{\footnotesize order\,\,{order}\enspace}}%"
+        keep = ""
+        for number, (text, name) in enumerate(_formulas(terms, series, drawn)):
+            if number and not number % _TERMS_A_PARAGRAPH:
+                yield r"\par\noindent"
+            yield rf"$\displaystyle {'{}' + text if follows else text.lstrip('+ ')}$ % {name}"
             follows = True
     if not series.vanishes:
-        lines = series.expansion.order + (series.quantity != "coupling")
-        yield rf"$\displaystyle {{}}{remainder(lines)}$"
+        yield rf"$\displaystyle {{}}{remainder(series.lines)}$"
     yield _CLOSING
 
 
-def _paragraphs(series: Series) -> Iterator[list[Term]]:
-    """Start a paragraph with each long order, and again before TeX's memory fills."""
-    paragraph: list[Term] = []
-    for _, terms in groupby(series.with_progress(), lambda term: term.order):
-        while part := list(islice(terms, _TERMS_A_PARAGRAPH)):
-            if paragraph and max(len(paragraph), len(part)) > _FEW_TERMS:
-                yield paragraph
-                paragraph = []
-            paragraph += part
-    yield paragraph
+def _formulas(terms: Iterable[Term], series: Series, drawn: bool) -> Iterator[tuple[str, str]]:
+    """Yield each term's formula and name. In K, L and m the sums on one multigraph are joined."""
+    if drawn:
+        yield from ((diagram_latex(term, term.picture(), "diagram"), term.name) for term in terms)
+        return
+    shapes = groupby(
+        terms, lambda term: term._replace(powers=()).name if term.variances else term.name
+    )
+    for name, alike in shapes:
+        yield sum_latex(list(alike), series.letter), name
 
 
 def _at(point: complex) -> str:

@@ -18,9 +18,19 @@ from reportlab.platypus import Paragraph
 from coeffit.diagrams.marked import Term
 from coeffit.drawing.arcs import Curve
 from coeffit.drawing.labels import LABEL_SIZE
-from coeffit.drawing.picture import DASH, DOT_RADIUS, LINE_WIDTH, RING_RADIUS, Picture
-from coeffit.exports.markup import signed, tagged
-from coeffit.exports.series import Series
+from coeffit.drawing.picture import (
+    BAND_OPACITY,
+    BAND_WIDTH,
+    DASH,
+    DOT_RADIUS,
+    LINE_WIDTH,
+    RING_RADIUS,
+    Picture,
+)
+from coeffit.expansion.notation.equations import equation
+from coeffit.expansion.notation.markup import signed, tagged
+from coeffit.expansion.notation.series import Series
+from coeffit.exports import words
 
 _ROMAN, _ITALIC, _MONO = "STIXGeneral", "STIXGeneralItalic", "DejaVuSansMono"
 
@@ -41,20 +51,20 @@ def pdf_sheet(series: Series) -> bytes:
     _register_fonts()
     file = io.BytesIO()
     canvas = Canvas(file, pagesize=A4, invariant=True, initialFontName=_ROMAN)
-    canvas.setTitle(series.title)
+    canvas.setTitle(words.title(series))
     canvas.setAuthor("")
     canvas.setCreator("coeffit")
     top, column, order = _introduce(canvas, series), _COLUMNS, None
-    for term in series.with_progress():
-        starts_order = term.order != order
+    for term in words.with_progress(series):
+        starts_order = series.order_of(term) != order
         if starts_order or column == _COLUMNS:
             top -= _CELL_HEIGHT * (order is not None)
-            column, order = 0, term.order
+            column, order = 0, series.order_of(term)
             if top - _CELL_HEIGHT - _HEADING_HEIGHT * starts_order < _MARGIN:
                 _end_page(canvas, series)
                 top = _PAGE_HEIGHT - _MARGIN
         if starts_order:
-            _heading(canvas, term.order, top)
+            _heading(canvas, series.order_of(term), top)
             top -= _HEADING_HEIGHT
         _cell(canvas, term, _MARGIN + (column + 0.5) * _CELL_WIDTH, top)
         column += 1
@@ -74,8 +84,12 @@ def _register_fonts() -> None:
 def _introduce(canvas: Canvas, series: Series) -> float:
     """Write the title, the equation and the legend, and return the height at which they end."""
     top: float = _PAGE_HEIGHT - _MARGIN
-    words = f"{series.definitions} {series.legend}"
-    for text, size in ((series.title, 15), (series.equation, 12), (words, 9.5)):
+    explanation = f"{words.definitions(series)} {words.legend(series)}"
+    for text, size in (
+        (words.title(series), 15),
+        (f"${equation(series)}$", 12),
+        (explanation, 9.5),
+    ):
         style = ParagraphStyle("", fontName=_ROMAN, fontSize=size, leading=1.5 * size)
         scripts = tagged(text).replace("<sub>", f'<sub rise="{0.2 * size}" size="{0.7 * size}">')
         scripts = scripts.replace("<sup>", f'<sup rise="{0.4 * size}" size="{0.7 * size}">')
@@ -97,7 +111,7 @@ def _heading(canvas: Canvas, order: int, top: float) -> None:
 
 def _end_page(canvas: Canvas, series: Series) -> None:
     canvas.setFont(_ROMAN, 8)
-    canvas.drawString(_MARGIN, _MARGIN - 16, series.title)
+    canvas.drawString(_MARGIN, _MARGIN - 16, words.title(series))
     canvas.drawRightString(_PAGE_WIDTH - _MARGIN, _MARGIN - 16, str(canvas.getPageNumber()))
     canvas.showPage()
 
@@ -126,6 +140,11 @@ def _cell(canvas: Canvas, term: Term, middle: float, top: float) -> None:
 
 def _draw(canvas: Canvas, picture: Picture) -> None:
     """Draw in the picture's own unit. Plain PDF operators are several times faster than paths."""
+    for colour, strokes in picture.bands:
+        canvas.saveState()
+        canvas.setStrokeColor(f"#{colour}", BAND_OPACITY)
+        canvas.addLiteral(f"1 J {BAND_WIDTH} w {_strokes(strokes)}")
+        canvas.restoreState()
     canvas.addLiteral(f"q {LINE_WIDTH} w {_strokes(picture.lines)}")
     canvas.addLiteral(f"[{DASH}] 0 d {_strokes(picture.dashed)} [] 0 d 1 J")
     discs = (
@@ -138,15 +157,14 @@ def _draw(canvas: Canvas, picture: Picture) -> None:
         canvas.addLiteral(f"{2 * radius:.3f} w {grey} G {points}")
     canvas.addLiteral("Q")
     for label in picture.labels:
-        exponent = str(label.power) if label.power > 1 else ""
-        left = label.baseline.real - LABEL_SIZE * (0.17 + 0.18 * len(exponent))
+        left = label.baseline.real - 0.88 * label.reach.real
         text = canvas.beginText(left, label.baseline.imag)
         text.setFont(_ITALIC, LABEL_SIZE)
         text.textOut(label.letter)
-        if exponent:
+        if label.exponent:
             text.setFont(_ROMAN, 0.72 * LABEL_SIZE)
             text.setRise(0.35 * LABEL_SIZE)
-            text.textOut(exponent)
+            text.textOut(label.exponent)
             text.setRise(0)
         canvas.drawText(text)
 

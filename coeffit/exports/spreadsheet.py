@@ -3,27 +3,31 @@
 import csv
 import io
 
-from coeffit.expansion.notation import monomial_latex
-from coeffit.exports.markup import plain
-from coeffit.exports.series import Series
+from coeffit.expansion.notation.equations import equation
+from coeffit.expansion.notation.markup import plain
+from coeffit.expansion.notation.monomials import monomial_text
+from coeffit.expansion.notation.series import Series
 
-_COLUMNS = "name order spins numerator denominator fraction symmetry monomial edges powers equation"
+_COLUMNS = "name order spins numerator denominator fraction symmetry monomial edges"
 
 
 def csv_table(series: Series) -> str:
     """Return the table. ``fraction`` is text, so it keeps more digits than a numeric cell's 15."""
     file = io.StringIO()
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(_COLUMNS.split())
-    equation = plain(series.equation)
+    in_k = series.variables == "K"
+    of_vertices = ["copies"] if series.potts else ["powers", "powers_of_L"][: 1 + in_k]
+    writer.writerow([*_COLUMNS.split(), *of_vertices, "equation"])
+    total = plain(f"${equation(series)}$")
     for term in series.terms:
-        value, (edges, powers) = term.coefficient, term.factors()
-        monomial = plain(f"${monomial_latex(edges, powers, series.letter)}$")
+        value, monomial = term.coefficient, term.monomial()
+        edges, powers, variances, copies, _ = monomial
+        lists = [copies] if copies else [powers, variances or [0] * len(powers)][: 1 + in_k]
         writer.writerow(
             [
-                *(term.name, term.order, len(powers)),
+                *(term.name, series.order_of(term), term.spins),
                 *(value.numerator, value.denominator, f"[{value}]", term.symmetry),
-                *(monomial, [list(edge) for edge in edges], powers, equation),
+                *(monomial_text(monomial, series.letter), list(map(list, edges)), *lists, total),
             ]
         )
     return file.getvalue()

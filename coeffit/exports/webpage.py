@@ -5,10 +5,12 @@ from string import Template
 
 from coeffit.diagrams.marked import Term
 from coeffit.drawing.svg import svg_element
-from coeffit.expansion.notation import monomial_latex
-from coeffit.exports.latex import TIKZ_OPTIONS, diagram_latex, sum_latex
-from coeffit.exports.markup import signed, tagged
-from coeffit.exports.series import Series
+from coeffit.expansion.notation.equations import equation
+from coeffit.expansion.notation.markup import signed, tagged
+from coeffit.expansion.notation.monomials import monomial_latex, sum_latex
+from coeffit.expansion.notation.series import Series
+from coeffit.exports import words
+from coeffit.exports.latex import TIKZ_OPTIONS, diagram_latex
 from coeffit.exports.templates import read_template
 
 # In pixels.
@@ -17,11 +19,11 @@ _PICTURE_WIDTH, _PICTURE_HEIGHT, _UNIT = 190, 140, 52
 
 def html_page(series: Series) -> str:
     """Return the page. It loads nothing, and holds no text from the table's file."""
-    terms = [_card(term, series.letter) for term in series.with_progress()]
+    terms = [_card(term, series) for term in words.with_progress(series)]
     page = Template(read_template("page.html")).substitute(
-        title=series.title,
-        equation=tagged(series.equation),
-        explanation=tagged(f"{series.definitions} {series.legend}"),
+        title=words.title(series),
+        equation=tagged(f"${equation(series)}$"),
+        explanation=tagged(f"{words.definitions(series)} {words.legend(series)}"),
         style=read_template("page.css"),
         terms=json.dumps(terms, separators=(",", ":")).replace("</", r"<\/"),
         script=read_template("page.js"),
@@ -29,17 +31,17 @@ def html_page(series: Series) -> str:
     return page.encode("ascii", "xmlcharrefreplace").decode()  # safe in any terminal's encoding
 
 
-def _card(term: Term, letter: str) -> dict[str, str | int]:
+def _card(term: Term, series: Series) -> dict[str, str | int]:
     picture = term.picture()
     unit = picture.fit(_PICTURE_WIDTH, _PICTURE_HEIGHT, _UNIT)
     return {
         "name": term.name,
-        "order": term.order,
-        "spins": len(term.powers),
+        "order": series.order_of(term),
+        "spins": term.spins,
         "coefficient": signed(term.coefficient),
         "symmetry": str(term.symmetry),
-        "monomial": monomial_latex(*term.factors(), letter),
+        "monomial": monomial_latex(term.monomial(), series.letter).replace(r"\rho", "ρ"),
         "svg": svg_element(picture, unit).replace('"', "'"),
-        "sum": sum_latex(term, letter),
+        "sum": sum_latex([term], series.letter),
         "tikz": diagram_latex(term, picture, TIKZ_OPTIONS),
     }

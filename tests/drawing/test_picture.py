@@ -129,4 +129,4 @@ def test_a_notebook_gets_a_well_formed_svg():
     root = ElementTree.fromstring(Diagram.from_name("1122|22||:2,0,0")._repr_svg_())
     assert root.tag == "{http://www.w3.org/2000/svg}svg"
     assert root.find(".//{*}path").get("d").count("M") == 6
-    assert "".join(root.itertext()) == "s2"
+    assert "".join(root.itertext()).strip() == "s2symmetry 2"

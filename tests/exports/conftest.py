@@ -9,11 +9,17 @@ import pytest
 from coeffit.diagrams import list_diagrams
 from coeffit.expansion import Expansion
 
-ORDERS = {
-    ("zero", "irreducible"): 9,
-    ("zero", "full"): 5,
-    ("general", "irreducible"): 5,
-    ("general", "full"): 4,
+# A family, its order, and the options of the export.
+CASES = {
+    "zero-irreducible": (9, {}),
+    "zero-full": (5, {}),
+    "general-irreducible": (5, {}),
+    "general-full": (4, {}),
+    "zero-irreducible-K": (5, {"variables": "K"}),
+    "zero-full-late": (4, {"from_order": 3}),
+    "general-irreducible-K": (4, {"variables": "K"}),
+    "general-irreducible-part": (5, {"from_order": 5, "min_spins": 3}),
+    "general-full-K-part": (3, {"variables": "K", "min_spins": 3}),
 }
 
 
@@ -33,9 +39,19 @@ def random_table():
     return _random_table
 
 
-@pytest.fixture(params=ORDERS, ids="-".join)
-def table(request):
-    return _random_table(*request.param, ORDERS[request.param])
+@pytest.fixture(params=CASES)
+def case(request):
+    return request.param
+
+
+@pytest.fixture
+def table(case):
+    return _random_table(*case.split("-")[:2], CASES[case][0])
+
+
+@pytest.fixture
+def options(case, quantity):
+    return {"quantity": quantity, **CASES[case][1]}
 
 
 @pytest.fixture(params=["entropy", "coupling", "field"])
@@ -44,13 +60,23 @@ def quantity(request):
 
 
 @pytest.fixture
-def point(table, quantity):
-    """Five spins with large correlations, the open ends, and the package's own value there."""
-    draw = np.random.default_rng(1)
-    m = draw.uniform(-0.6, 0.6, 5) * (table.magnetization == "general")
-    c = np.triu(draw.choice([-1, 1], (5, 5)) * draw.uniform(0.12, 0.22, (5, 5)), 1)
+def point(case, table, quantity, options):
+    """A few spins with large correlations, the open ends, and the package's own values there.
+
+    ``rest`` is the table of what the options leave out, and ``part`` is the value without it.
+    """
+    draw, size = np.random.default_rng(1), 4 if CASES[case][1] else 5
+    m = draw.uniform(-0.6, 0.6, size) * (table.magnetization == "general")
+    c = np.triu(draw.choice([-1, 1], (size, size)) * draw.uniform(0.12, 0.22, (size, size)), 1)
     c += c.T
     ends = {"entropy": (), "coupling": (3, 1), "field": (2,)}[quantity]
-    evaluate = {"entropy": table.entropy, "coupling": table.couplings, "field": table.fields}
-    value = float(np.asarray(evaluate[quantity](m, c))[ends])
-    return SimpleNamespace(m=m, c=c, ends=ends, value=pytest.approx(value, rel=1e-11, abs=1e-14))
+    method = {"entropy": "entropy", "coupling": "couplings", "field": "fields"}[quantity]
+    first, fewest = options.get("from_order", 0), options.get("min_spins", 0)
+    left_out = {d: x for d, x in table.terms.items() if d.lines <= first or d.vertices < fewest}
+    rest = Expansion(table.magnetization, table.basis, table.order, left_out)
+    value, subtracted = (float(np.asarray(getattr(x, method)(m, c))[ends]) for x in (table, rest))
+    value, part = (
+        pytest.approx(x, rel=1e-11, abs=1e-14)
+        for x in (value, value - subtracted * bool(first or fewest))
+    )
+    return SimpleNamespace(m=m, c=c, ends=ends, value=value, part=part, rest=rest)

@@ -1,11 +1,13 @@
 import operator
+import re
 from fractions import Fraction
-from functools import reduce
+from functools import cache, reduce
 from itertools import permutations
 
 import numpy as np
 import pytest
 
+from coeffit.expansion.notation import to_sympy
 from coeffit.exports import export
 
 sympy = pytest.importorskip("sympy")
@@ -24,9 +26,10 @@ BUILT_IN = {
     "List": lambda *items: list(items),
     "Length": len,
     "Total": sum,
-    "Join": operator.add,
+    "Join": lambda *lists: reduce(operator.add, lists),
     "Range": lambda n: list(range(1, int(n) + 1)),
     "Complement": lambda items, others: sorted(set(items) - set(others)),
+    "Intersection": lambda items, others: sorted(set(items) & set(others)),
     "Permutations": lambda items, size: [list(p) for p in permutations(items, int(size[0]))],
     "Part": lambda items, *places: reduce(lambda part, k: part[int(k) - 1], places, items),
     "Det": lambda matrix: np.linalg.det(np.array(matrix, float)),
@@ -34,19 +37,28 @@ BUILT_IN = {
 }
 
 
+@cache
+def parsed(statement):
+    """SymPy's parser knows no empty list, message name or dollar sign, so these are respelled."""
+    from sympy.parsing.mathematica import MathematicaParser
+
+    statement = re.sub(r"(\w+)::(\w+)", r"MessageName[\1, \2]", statement).replace("$F", "F")
+    parser = MathematicaParser()
+    tokens = parser._from_mathematica_to_tokens(re.sub(r"\{\s*\}", "Range[0]", statement))
+    return parser._from_tokens_to_fullformlist(tokens)
+
+
 class Mathematica:
     """Runs, on numbers, the few forms of the language that the export uses. SymPy parses them."""
 
     def __init__(self, source, **functions):
-        self.names = {**BUILT_IN, **functions}
+        self.names, self.messages = {**BUILT_IN, "Failed": "$Failed", **functions}, []
         self.get(source)
 
     def get(self, source):
-        from sympy.parsing.mathematica import MathematicaParser
-
-        parser = MathematicaParser()
-        tokens = parser._from_mathematica_to_tokens(source)
-        self.run(parser._from_tokens_to_fullformlist(tokens), {})
+        for paragraph in re.sub(r"\(\*.*?\*\)", "", source, flags=re.DOTALL).split(";\n"):
+            if paragraph.strip():
+                self.run(parsed(paragraph.strip()), {})
 
     def run(self, form, scope):
         if isinstance(form, str):
@@ -57,9 +69,13 @@ class Mathematica:
             case ["_Str", text]:
                 return text
             case ["CompoundExpression", *statements]:
-                return [self.run(statement, scope) for statement in statements]
+                return [self.run(statement, scope) for statement in statements][-1]
             case ["ClearAll", *names]:
                 self.names = {key: value for key, value in self.names.items() if key not in names}
+            case ["Set", ["MessageName", name, tag], ["_Str", text]]:
+                self.names[name, tag] = text
+            case ["Message", ["MessageName", name, tag], *values]:
+                self.messages.append((self.names[name, tag], *[self.run(x, scope) for x in values]))
             case ["Set", name, value]:
                 self.names[name] = self.run(value, scope)
             case ["SetDelayed", [name, *patterns], body]:
@@ -73,32 +89,56 @@ class Mathematica:
                 body = ["Table", body, *inner] if inner else body
                 return [self.run(body, {**scope, name: value}) for value in values]
             case [head, *arguments]:
-                return self.names[head](*[self.run(argument, scope) for argument in arguments])
+                return self.run(head, scope)(*[self.run(argument, scope) for argument in arguments])
 
 
-def loaded(table, quantity):
+def loaded(table, **options):
     module = {}
-    exec(export(table, "sympy", quantity=quantity), module)
-    return module[quantity]
+    exec(export(table, "sympy", **options), module)
+    return module[options["quantity"]]
 
 
-def test_sympy_gives_the_packages_numbers(table, quantity, point):
-    values = {sympy.Symbol(f"m_{i}"): sympy.Float(m) for i, m in enumerate(point.m)}
-    for (i, j), c in np.ndenumerate(point.c):
-        values[sympy.Symbol(f"c_{i}_{j}")] = sympy.Float(c)
-    expression = loaded(table, quantity)(len(point.m), *point.ends)
-    assert float(expression.xreplace(values)) == point.value
+def evaluated(expression, m, c):
+    L = 1 - m**2
+    values = {f"{name}_{i}": x for name, row in [("m", m), ("L", L)] for i, x in enumerate(row)}
+    for name, matrix in [("c", c), ("K", c / np.outer(L, L))]:
+        values |= {f"{name}_{i}_{j}": x for (i, j), x in np.ndenumerate(matrix) if i < j}
+    return float(expression.xreplace({sympy.Symbol(k): sympy.Float(x) for k, x in values.items()}))
 
 
-def test_mathematica_gives_the_packages_numbers(table, quantity, point):
-    def correlation(i, j):
-        assert i < j
-        return point.c[int(i) - 1, int(j) - 1]
+def test_sympy_gives_the_packages_numbers(table, options, point):
+    expression = loaded(table, **options)(len(point.m), *point.ends)
+    assert evaluated(expression, point.m, point.c) == point.part
+    if len(options) > 1:
+        assert to_sympy(table, len(point.m), ends=point.ends, **options) == expression
+    if "variables" in options:
+        assert all(power.exp.is_integer for power in expression.atoms(sympy.Pow))
 
-    source = export(table, "mathematica", quantity=quantity)
-    session = Mathematica(source, c=correlation, m=lambda i: point.m[int(i) - 1])
-    value = session.names[quantity](len(point.m), *[end + 1 for end in point.ends])
-    assert float(value) == point.value
+
+def test_mathematica_gives_the_packages_numbers(table, options, point):
+    def of_spin(values):
+        return lambda i: values[int(i) - 1]
+
+    def of_pair(values):
+        return lambda i, j: values[int(i) - 1, int(j) - 1] if i < j else None
+
+    L = 1 - point.m**2
+    symbols = {"c": of_pair(point.c)}
+    if "variables" in options:
+        symbols = {"K": of_pair(point.c / np.outer(L, L)), "L": of_spin(L)}
+    session = Mathematica(export(table, "mathematica", **options), m=of_spin(point.m), **symbols)
+    value = session.names[options["quantity"]](len(point.m), *[end + 1 for end in point.ends])
+    assert float(value) == point.part
+
+
+@pytest.mark.parametrize("magnetization", ["zero", "general"])
+def test_mathematica_refuses_impossible_spins(random_table, magnetization):
+    table = random_table(magnetization, "irreducible", 2)
+    for quantity, cases in [("coupling", [(2, 2), (1, 4), (0, 1), (-1, 2)]), ("field", [[0], [4]])]:
+        session = Mathematica(export(table, "mathematica", quantity=quantity))
+        assert {session.names[quantity](3, *ends) for ends in cases} == {"$Failed"}
+        text = "Give different spins from 1 to `1`, not `2`."
+        assert session.messages == [(text, 3, list(ends)) for ends in cases]
 
 
 def test_mathematica_does_not_mix_two_tables(random_table):
@@ -121,4 +161,4 @@ def test_two_spins_expand_the_inverse_hyperbolic_tangent():
 @pytest.mark.parametrize("spins", [(1, 1), (0, 3), (-1, 0)])
 def test_sympy_refuses_impossible_spins(random_table, spins):
     with pytest.raises(ValueError, match="different spins from 0 to 2"):
-        loaded(random_table("zero", "full", 3), "coupling")(3, *spins)
+        loaded(random_table("zero", "full", 3), quantity="coupling")(3, *spins)

@@ -35,7 +35,7 @@ def test_sums_are_written_exactly():
 
 def test_a_constant_term_is_not_read_as_a_longer_number():
     table = Expansion("zero", "full", 1, {Diagram([(0, 1, 1)]): Fraction(3)})
-    assert r"- 3 \cdot 1$" in export(table, "latex", quantity="coupling", notation="sums")
+    assert r"- 3$" in export(table, "latex", quantity="coupling", notation="sums")
 
 
 @needs_tex

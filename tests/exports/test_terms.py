@@ -6,47 +6,64 @@ import json
 import re
 from collections import Counter
 from fractions import Fraction
-from itertools import permutations
+from itertools import combinations, permutations
 from math import prod
 
 import numpy as np
 import pytest
 
 from coeffit.diagrams import Diagram
+from coeffit.exact import solve
 from coeffit.expansion import Expansion
+from coeffit.expansion.notation.markup import plain
 from coeffit.exports import export
-from coeffit.exports.markup import plain
 
 LETTERS = "ijklnpqt"
 PLACE = r"\((-?[\d.]+),(-?[\d.]+)\)"
 
 
-def solved(equation, terms, table, point):
-    """Solve a printed equation for its quantity, given the terms (weight, edges, powers)."""
-    m, L = point.m, 1 - point.m**2
-    r, s = point.c / np.sqrt(np.outer(L, L)), -2 * m / np.sqrt(L)
-    others = [k for k in range(len(m)) if k not in point.ends]
+def summed(terms, m, c, ends, in_k=False):
+    """Add up terms (weight, edges, powers, powers of L) by nested loops."""
+    L = 1 - m**2
+    line = c / np.outer(L, L) ** (1 if in_k else 0.5)
+    s = m if in_k else -2 * m / np.sqrt(L)
     total = 0.0
-    for weight, edges, powers in terms:
-        for chosen in permutations(others, len(powers) - len(point.ends)):
-            spins = point.ends + chosen
-            lines = prod(r[spins[a], spins[b]] ** count for a, b, count in edges)
-            total += weight * lines * prod(s[k] ** p for k, p in zip(spins, powers, strict=True))
+    for weight, edges, powers, variances in terms:
+        for chosen in permutations(sorted({*range(len(m))} - {*ends}), len(powers) - len(ends)):
+            spins = [*ends, *chosen]
+            lines = prod(line[spins[a], spins[b]] ** count for a, b, count in edges)
+            total += weight * lines * prod(s[spins] ** powers * L[spins] ** (variances or 0))
+    return total
+
+
+def solved(equation, terms, table, point, options):
+    """Solve a printed equation for its quantity."""
+    m, c, L = point.m, point.c, 1 - point.m**2
     i, j = (*point.ends, 0, 0)[:2]
-    loops = np.eye(len(m)) + r
+    loops, K = np.eye(len(m)) + c / np.sqrt(np.outer(L, L)), c / np.outer(L, L)
+    in_k = np.eye(len(m)) + K @ np.diag(L)
+    J, rest_of_J = table.couplings(m, c), point.rest.couplings(m, c)
     meanings = {
-        "terms": total,
+        "terms": summed(terms, m, c, point.ends, "variables" in options),
         "S_0": -sum(p * np.log(p) for p in [*(1 + m) / 2, *(1 - m) / 2]),
         "log det(1 + r)": np.linalg.slogdet(loops)[1],
+        "log det(1 + KL)": np.linalg.slogdet(in_k)[1],
         "[(1 + r)^-1]_ij": np.linalg.inv(loops)[i, j],
         "[(1 + r)^-1]_ii": np.linalg.inv(loops)[i, i],
+        "[(1 + KL)^-1 K]_ij": np.linalg.solve(in_k, K)[i, j],
+        "[(1 + KL)^-1 K]_ii": np.linalg.solve(in_k, K)[i, i],
         "sqrt(L_i L_j)": np.sqrt(L[i] * L[j]),
         "sqrt(L_i)": np.sqrt(L[i]),
         "artanh m_i": np.arctanh(m[i]),
-        "sum_j J_ij m_j": table.couplings(m, point.c)[i] @ m,
-        "s_i": s[i],
+        "sum_j J_ij m_j": J[i] @ m,
+        "sum_j (J_ij - J_ij^rest) m_j": (J - rest_of_J)[i] @ m,
+        "S^rest": point.rest.entropy(m, c),
+        "J_ij^rest": rest_of_J[i, j],
+        "h_i^rest": point.rest.fields(m, c)[i],
+        "s_i": -2 * m[i] / np.sqrt(L[i]),
+        "m_i": m[i],
     }
-    equation = equation.replace("(1 + c)", "(1 + r)")
+    equation = re.sub(r"\^\(.*?\)", "^rest", equation.replace("(1 + c)", "(1 + r)"))
     for words, value in meanings.items():
         equation = equation.replace(words, f"({float(value)!r})")
     equation = re.sub("S|J_ij|h_i", "(x)", equation).replace(") (", ")*(")
@@ -55,9 +72,9 @@ def solved(equation, terms, table, point):
     return (eval(right) - at_zero) / (at_one - at_zero)
 
 
-def latex_series(table, quantity, notation):
+def latex_series(table, options, notation):
     """Return a fragment's equation in plain text, and each term's coefficient and the rest."""
-    source = export(table, "latex", quantity=quantity, notation=notation, fragment=True)
+    source = export(table, "latex", notation=notation, fragment=True, **options)
     head = " ".join(re.findall(r"displaystyle (?!\{\}\+ O)(.*)\$\n", source))
     terms = []
     for formula in re.findall(r"displaystyle (.*)\$ % ", source):
@@ -68,15 +85,23 @@ def latex_series(table, quantity, notation):
     return plain(f"${head} + terms$"), terms
 
 
-def read_sum(latex, free):
+def read_sum(value, latex, free):
+    """Yield the terms of an index sum, one for each part of its polynomial."""
     summed = re.search(r"sum\}'\}_\{(\w+)\}", latex)
     indices = LETTERS[:free] + (summed[1] if summed else "")
     edges = [
         (indices.index(a), indices.index(b), int(count or 1))
-        for a, b, count in re.findall(r"[rc]_\{(\w)(\w)\}(?:\^\{(\d+)\})?", latex)
+        for a, b, count in re.findall(r"[rcK]_\{(\w)(\w)\}(?:\^\{(\d+)\})?", latex)
     ]
-    powers = {a: int(p or 1) for a, p in re.findall(r"s_(\w)(?:\^\{(\d+)\})?", latex)}
-    return edges, [powers.get(index, 0) for index in indices]
+
+    def powers(letters, text):
+        found = re.findall(rf"[{letters}]_(\w)(?:\^\{{(-?\d+)\}})?", text)
+        return [sum(int(p or 1) for a, p in found if a == index) for index in indices]
+
+    shared, _, polynomial = latex.replace(r"\allowbreak ", "").partition("(")
+    for sign, whole, rest in re.findall(r"([+-]) (\d*)([^+-]*)", f"+ {polynomial}"):
+        weight = value * int(sign + (whole or "1"))
+        yield weight, edges, powers("sm", shared + rest), powers("L", shared)
 
 
 def read_tikz(latex):
@@ -93,15 +118,17 @@ def read_tikz(latex):
         distances = [np.hypot(float(x) - float(a), float(y) - float(b)) for a, b in rings + dots]
         return (rings + dots)[np.argmin(distances)]
 
-    named = {letter: nearest(x, y) for x, y, letter, _ in labels if letter != "s"}
+    named = {letter: nearest(x, y) for x, y, letter, _ in labels if letter in "ij"}
     vertices = [named[letter] for letter in sorted(named)] + dots
     assert sorted(named.values()) == sorted(rings)
     dashed = places(r"\\draw\[dash[^\]]*\]")
     assert sorted(dashed[:1] + dashed[-1:]) == (sorted(rings) if len(rings) == 2 else [])
-    powers = [0] * len(vertices)
+    powers, variances = [0] * len(vertices), [0] * len(vertices)
     for x, y, letter, power in labels:
-        if letter == "s":
-            powers[vertices.index(nearest(x, y))] += int(power or 1)
+        if letter not in "ij":
+            (variances if letter == "L" else powers)[vertices.index(nearest(x, y))] += int(
+                power or 1
+            )
     curves = [re.findall(PLACE, c) for c in re.search(r"\\draw ([^;]*)", latex)[1].split()]
     lines = Counter(frozenset(map(vertices.index, (c[0], c[-1]))) for c in curves)
     symmetry = 0
@@ -109,48 +136,102 @@ def read_tikz(latex):
         image = [*range(len(rings)), *moved]
         same_lines = all(lines[frozenset(image[v] for v in e)] == n for e, n in lines.items())
         symmetry += same_lines and [powers[v] for v in image] == powers
-    return symmetry, [(*pair, count) for pair, count in lines.items()], powers
+    assert rf"\mathrm{{sym}}\;{symmetry}}}" in latex
+    return symmetry, [(*pair, count) for pair, count in lines.items()], powers, variances
 
 
 def csv_rows(table, quantity, **options):
     return list(csv.DictReader(io.StringIO(export(table, "csv", quantity=quantity, **options))))
 
 
-def test_csv_adds_up(table, quantity, point):
-    rows = csv_rows(table, quantity)
-    terms = [
+def csv_terms(rows):
+    return [
         (
             Fraction(int(row["numerator"]), int(row["denominator"]) * int(row["symmetry"])),
-            json.loads(row["edges"]),
-            json.loads(row["powers"]),
+            *(json.loads(row.get(key, "[]")) for key in ("edges", "powers", "powers_of_L")),
         )
         for row in rows
     ]
+
+
+def test_csv_adds_up(table, options, point):
+    rows = csv_rows(table, **options)
     assert len({row["name"] for row in rows}) == len(rows)
-    assert (solved(rows[0]["equation"], terms, table, point) if rows else 0) == point.value
+    value = solved(rows[0]["equation"], csv_terms(rows), table, point, options) if rows else 0
+    assert value == point.value
 
 
-def test_index_sums_add_up(table, quantity, point):
-    equation, formulas = latex_series(table, quantity, "sums")
-    terms = [(value, *read_sum(latex, len(point.ends))) for value, latex in formulas]
-    assert solved(equation, terms, table, point) == point.value
+def test_index_sums_add_up(table, options, point):
+    equation, formulas = latex_series(table, options, "sums")
+    terms = [term for formula in formulas for term in read_sum(*formula, len(point.ends))]
+    assert solved(equation, terms, table, point, options) == point.value
 
 
-def test_pictures_add_up(table, quantity, point):
-    equation, formulas = latex_series(table, quantity, "diagrams")
+def test_pictures_add_up(table, options, point):
+    equation, formulas = latex_series(table, options, "diagrams")
     terms = []
     for value, latex in formulas:
-        symmetry, edges, powers = read_tikz(latex)
-        terms.append((value / symmetry, edges, powers))
-    assert solved(equation, terms, table, point) == point.value
+        symmetry, *monomial = read_tikz(latex)
+        terms.append((value / symmetry, *monomial))
+    assert solved(equation, terms, table, point, options) == point.value
+
+
+@pytest.mark.parametrize("basis", ["irreducible", "full"])
+def test_three_spins_or_more_are_the_exact_answer_less_the_pairs(basis, quantity):
+    """The part named 2-spin, or 2-spin+loop, is built here from exact solutions, not from terms."""
+    draw = np.random.default_rng(2)
+    m, c = draw.uniform(-0.4, 0.4, 4), np.triu(draw.uniform(0.004, 0.008, (4, 4)), 1)
+    c += c.T
+
+    def remainder(spins):
+        """S, J_01 and h_0 + sum J m of these spins, less independent spins and any loop sum."""
+        mu, L = m[spins], 1 - m[spins] ** 2
+        exact = solve(mu, c[np.ix_(spins, spins)], digits=30)
+        J = np.array(exact.couplings, float)
+        S = float(exact.entropy) + sum(p * np.log(p) for p in [*(1 + mu) / 2, *(1 - mu) / 2])
+        h = float(exact.fields[0]) - np.arctanh(mu[0]) + J[0] @ mu
+        C = c[np.ix_(spins, spins)] + np.diag(L)
+        inverse = np.linalg.inv(C)
+        loops = np.linalg.slogdet(C / L)[1] / 2, -inverse[0, 1], mu[0] * (inverse[0, 0] - 1 / L[0])
+        values = np.array([S, J[0, 1], h]) - np.array(loops) * (basis == "irreducible")
+        return values * [1, spins[:2] == [0, 1], spins[0] == 0]
+
+    values = remainder([0, 1, 2, 3]) - sum(remainder(list(x)) for x in combinations(range(4), 2))
+    place, ends = {"entropy": (0, ()), "coupling": (1, (0, 1)), "field": (2, (0,))}[quantity]
+    rows = csv_rows(f"general-{basis}", quantity, order=6, min_spins=3, variables="K")
+    assert ("^(2-spin+loop)" if basis == "irreducible" else "^(2-spin)") in rows[0]["equation"]
+    assert summed(csv_terms(rows), m, c, ends, True) == pytest.approx(values[place], 1e-3, 0)
+
+
+def test_the_variables_k_give_the_papers_couplings_term_for_term():
+    """Equation jij of Sessak and Monasson."""
+    options = {"quantity": "coupling", "order": 3, "variables": "K"}
+    equation, formulas = latex_series("general-full", options, "sums")
+    assert equation.split() == ["J_ij", "=", "+", "terms"]
+    shown = [(value, plain(f"${latex}$").replace("allowbreak ", "")) for value, latex in formulas]
+    assert [(value, text.replace("mathop", "").strip()) for value, text in shown] == [
+        (1, "K_ij"),
+        (-2, "K_ij^2 m_i m_j"),
+        (-1, "sum'_k K_ik K_jk L_k"),
+        (Fraction(1, 3), "K_ij^3 (1 + 3 m_i^2 + 3 m_j^2 + 9 m_i^2 m_j^2)"),
+        (1, "sum'_k K_ij K_jk^2 L_j L_k"),
+        (1, "sum'_k K_ij K_ik^2 L_i L_k"),
+        (1, "sum'_kl K_ik K_jl K_kl L_k L_l"),
+    ]
+
+
+@pytest.mark.parametrize("basis", ["irreducible", "full"])
+def test_the_variables_k_have_no_square_root(basis, quantity):
+    for format, notation in [("latex", "sums"), ("csv", "diagrams")]:
+        options = {"quantity": quantity, "order": 5, "variables": "K", "notation": notation}
+        assert "sqrt" not in export(f"general-{basis}", format, **options)
 
 
 def test_the_couplings_are_the_papers():
     """Equation exp_numer of Sessak and Monasson, whose first coefficient is misprinted as 1."""
     found = {
         row["monomial"]: Fraction(row["fraction"].strip("[]")) / int(row["symmetry"])
-        for row in csv_rows("zero-irreducible", "coupling", order=7)
-        if int(row["spins"]) > 2
+        for row in csv_rows("zero-irreducible", "coupling", order=7, min_spins=3)
     }
     assert found["c_ij c_ik^2 c_jk^2"] == 2
     assert found["c_ik^3 c_jk^3"] == Fraction(-4, 3)

@@ -1,13 +1,24 @@
-"""Convert the little LaTeX that the exports' own words use into plain text, or into tags."""
+"""Convert the little LaTeX that a series' own words use into plain text, or into tags."""
 
 import re
 from fractions import Fraction
 
 _MATHEMATICS = re.compile(r"\$(.*?)\$")
 _ROOT = re.compile(r"\\sqrt\{(.*?)\}")
-_WORD = re.compile(r"\\(?:text|mathrm)\{(\w+)\}")
+_WORD = re.compile(r"\\(?:text|mathrm)\{(.*?)\}")
 _SCRIPT = re.compile(r"([_^])(?:\{(.*?)\}|(\w))")
-_VARIABLE = re.compile(r"(?<![A-Za-z])[A-Za-z]{1,2}(?![A-Za-z])")
+_MINUS = re.compile("-(?!spin)")
+_VARIABLE = re.compile(r"(?<![A-Za-z])[A-Za-z]{1,2}(?![A-Za-z>])")
+
+_ASCII, _UNICODE = 0, 1
+_SYMBOLS = {
+    r"\sqrt": ("sqrt", "√"),
+    r"\tfrac{1}{2}": ("(1/2) ", "½ "),
+    r"\sum": ("sum", "Σ"),
+    r"\rho": ("rho", "<i>ρ</i>"),
+    r"\log\det": ("log det", "log det"),
+    r"\,": (" ", " "),
+}
 
 
 def plain(text: str) -> str:
@@ -18,7 +29,7 @@ def plain(text: str) -> str:
     """
 
     def convert(match: re.Match[str]) -> str:
-        formula = _spelled_out(match[1], root="sqrt", half="(1/2) ", total="sum")
+        formula = _spelled_out(match[1], _ASCII)
         return formula.replace("{", "").replace("}", "")
 
     return _MATHEMATICS.sub(convert, text)
@@ -36,7 +47,7 @@ def tagged(text: str) -> str:
         return f"<{tag}>{match[2] or match[3]}</{tag}>"
 
     def convert(match: re.Match[str]) -> str:
-        formula = _spelled_out(match[1], root="√", half="½ ", total="Σ").replace("-", "−")
+        formula = _MINUS.sub("−", _spelled_out(match[1], _UNICODE))
         return _VARIABLE.sub(r"<i>\g<0></i>", _SCRIPT.sub(script, formula))
 
     return _MATHEMATICS.sub(convert, text)
@@ -51,9 +62,8 @@ def signed(value: Fraction) -> str:
     return f"{'−' if value < 0 else '+'}{abs(value)}"
 
 
-def _spelled_out(formula: str, root: str, half: str, total: str) -> str:
-    formula = _WORD.sub(r"\1", _ROOT.sub(rf"{root}(\1)", formula))
-    commands = {r"\tfrac{1}{2}": half, r"\sum": total, r"\log\det": "log det", r"\,": " "}
-    for command, word in commands.items():
-        formula = formula.replace(command, word)
+def _spelled_out(formula: str, alphabet: int) -> str:
+    formula = _WORD.sub(r"\1", _ROOT.sub(r"\\sqrt(\1)", formula))
+    for command, words in _SYMBOLS.items():
+        formula = formula.replace(command, words[alphabet])
     return formula.replace("\\", "")

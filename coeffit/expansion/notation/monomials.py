@@ -1,0 +1,99 @@
+"""Terms as sums over indices, in the part of LaTeX that MathJax and KaTeX know too."""
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from math import gcd, lcm
+
+from coeffit.diagrams.marked import Monomial, Term
+from coeffit.expansion.notation.markup import plain
+
+# One for each spin that a diagram may have. The letters left out name quantities and states.
+_INDICES = "ijklnpqtuvwxyzabdefg"
+_POTTS_INDICES = "ijklmnqstuvwxyzdefgo"
+
+
+def signed_factor(value: Fraction) -> str:
+    r"""Write a coefficient with its sign, leaving out a factor 1.
+
+    >>> signed_factor(Fraction(-4, 3)), signed_factor(Fraction(1))
+    ('- \\frac{4}{3}', '+')
+    """
+    sign, top, bottom = "-" if value < 0 else "+", abs(value.numerator), value.denominator
+    if bottom > 1:
+        return rf"{sign} \frac{{{top}}}{{{bottom}}}"
+    return sign if top == 1 else f"{sign} {top}"
+
+
+def monomial_latex(monomial: Monomial, letter: str) -> str:
+    """Write a monomial, with the spins 0, 1, 2, … as i, j, k, … and their copies as i', i'', …
+
+    >>> monomial_latex(Monomial([(0, 1, 3)], [1, 1], [], [], 0), "r")
+    'r_{ij}^{3} s_i s_j'
+    """
+    edges, powers, variances, copies, _ = monomial
+    names: Sequence[str] = _INDICES
+    if copies:
+        names = [_POTTS_INDICES[s] + "'" * copies[:v].count(s) for v, s in enumerate(copies)]
+        pairs = [(*sorted([names[i], names[j]]), count) for i, j, count in edges]
+        return _product((f"{letter}_{{{a}{b}}}", count) for a, b, count in sorted(pairs))
+    factors = [(f"{letter}_{{{names[i]}{names[j]}}}", count) for i, j, count in edges]
+    for symbol, row in (("m" if variances else "s", powers), ("L", variances)):
+        factors += [(f"{symbol}_{names[v]}", power) for v, power in enumerate(row) if power]
+    return _product(factors)
+
+
+def monomial_text(monomial: Monomial, letter: str) -> str:
+    """Write a monomial in ASCII."""
+    return plain(f"${monomial_latex(monomial, letter)}$")
+
+
+def sum_latex(terms: Sequence[Term], letter: str) -> str:
+    r"""Write a term as a sum over indices, with the symmetry number in its factor.
+
+    Several terms, which must differ only in their powers of m, share one sum and a polynomial.
+
+    >>> first = Term.of(Fraction(1, 3), [(0, 1, 3)], [0, 0], ends=2)._replace(variances=(0, 0))
+    >>> print(sum_latex([first, first._replace(coefficient=Fraction(1), powers=(2, 2))], "K"))
+    + \frac{1}{3} K_{ij}^{3} (1 + \allowbreak 3 m_i^{2} m_j^{2})
+    """
+    monomials = [term.monomial() for term in terms]
+    weights = [term.coefficient / term.symmetry for term in terms]
+    shared, factor, polynomial = monomials[0], weights[0], ""
+    if len(terms) > 1:
+        least = [min(column) for column in zip(*[x.powers for x in monomials], strict=True)]
+        shared = shared._replace(powers=least)
+        rests = [[p - q for p, q in zip(x.powers, least, strict=True)] for x in monomials]
+        factor, polynomial = _polynomial(weights, rests)
+    body = monomial_latex(shared, letter)
+    if shared.copies and len(shared.copies) > shared.ends:
+        body = rf"\langle {body} \rangle"
+    indices = _POTTS_INDICES if shared.copies else _INDICES
+    if summed := indices[shared.ends : terms[0].spins]:
+        body = rf"\mathop{{{{\sum}}'}}_{{{summed}}} {body}"
+    sign = signed_factor(factor)
+    if body == "1" and (len(sign) > 1 or polynomial):
+        return sign + polynomial
+    return f"{sign} {body}{polynomial}"
+
+
+def remainder(lines: int) -> str:
+    """Write what is left out of a series that holds every term with up to this many lines."""
+    return f"+ O(c^{{{lines + 1}}})"
+
+
+def _product(factors: Iterable[tuple[str, int]]) -> str:
+    return " ".join([base if n == 1 else f"{base}^{{{n}}}" for base, n in factors]) or "1"
+
+
+def _polynomial(weights: list[Fraction], powers: list[list[int]]) -> tuple[Fraction, str]:
+    """Return a common factor, and the polynomial in m with whole coefficients that it leaves."""
+    rows = sorted(zip(powers, weights, strict=True), key=lambda row: (sum(row[0]), row[0][::-1]))
+    factor = Fraction(gcd(*[w.numerator for w in weights]), lcm(*[w.denominator for w in weights]))
+    factor *= 1 if rows[0][1] > 0 else -1
+    text = ""
+    for row, weight in rows:
+        whole = weight / factor
+        product = _product((f"m_{_INDICES[v]}", power) for v, power in enumerate(row) if power)
+        text += rf" {'+' if whole > 0 else '-'} \allowbreak " * bool(text)
+        text += " ".join([x for x in (str(abs(whole)), product) if x != "1"]) or "1"
+    return factor, f" ({text})"
