@@ -5,9 +5,11 @@ from math import prod
 from typing import Any
 
 import mpmath
+import numpy as np
 
 from coeffit.errors import CheckFailed
-from coeffit.exact.solver import Solution
+from coeffit.exact.potts import zero_sum_gauge
+from coeffit.exact.solver import Solution, block_rows
 from coeffit.exact.start import NOT_CONVERGED
 
 _MAX_STEPS = 30
@@ -22,29 +24,64 @@ def solve_plainly(m: Any, c: Any, *, digits: int = 400) -> Solution:
     with mpmath.workdps(digits + 15):
         means = [mpmath.mpmathify(x) for x in m]
         data = means + [mpmath.mpmathify(c[i][j]) + means[i] * means[j] for i, j in sets[size:]]
-        point = mpmath.matrix([mpmath.atanh(x) for x in means] + [0] * (len(sets) - size))
-        for _ in range(_MAX_STEPS):
-            weights = [mpmath.exp(_signed_sum(point, state)) for state in zip(*signs, strict=True)]
-            total = mpmath.fsum(weights)
-            moments = [_signed_sum(weights, row) / total for row in signs]
-            gradient = mpmath.matrix(moments) - mpmath.matrix(data)
-            if mpmath.norm(gradient, "inf") < mpmath.mpf(10) ** -(digits + 5):
-                couplings = [[mpmath.mpf(0)] * size for _ in m]
-                for n, (i, j) in enumerate(sets[size:], size):
-                    couplings[i][j] = couplings[j][i] = point[n]
-                entropy = mpmath.log(total) - mpmath.fdot(point, data)
-                return Solution(entropy, tuple(point)[:size], tuple(map(tuple, couplings)))
-            hessian = mpmath.matrix(len(sets))
-            for a, row in enumerate(signs):
-                for b in range(a + 1):
-                    both = _signed_sum(weights, [x * y for x, y in zip(row, signs[b], strict=True)])
-                    hessian[a, b] = hessian[b, a] = both / total - moments[a] * moments[b]
-            try:
-                point -= mpmath.lu_solve(hessian, gradient)
-            except ZeroDivisionError:
-                break
-            if mpmath.norm(point, "inf") > digits:
-                break
+        start = [mpmath.atanh(x) for x in means] + [0] * (len(sets) - size)
+        entropy, point = _newton(signs, data, start, digits)
+        couplings = [[mpmath.mpf(0)] * size for _ in m]
+        for n, (i, j) in enumerate(sets[size:], size):
+            couplings[i][j] = couplings[j][i] = point[n]
+        return Solution(entropy, tuple(point)[:size], tuple(map(tuple, couplings)))
+
+
+def solve_potts_plainly(p: Any, pairs: Any, *, digits: int = 400) -> Solution:
+    """Do the same for Potts spins, in the signs that are +1 where spin i is in state a > 0.
+
+    The fields and the couplings are arrays.
+    """
+    sizes = [len(row) for row in p]
+    singles = [((i, a),) for i, size in enumerate(sizes) for a in range(1, size)]
+    doubles = [x + y for x, y in combinations(singles, 2) if x[0][0] != y[0][0]]
+    states = list(product(*map(range, sizes)))
+    signs = [
+        [1 if all(state[i] == a for i, a in feature) else -1 for state in states]
+        for feature in singles + doubles
+    ]
+    with mpmath.workdps(digits + 15):
+        p = [[mpmath.mpmathify(x) for x in row] for row in p]
+        chances = [p[i][a] for ((i, a),) in singles]
+        chances += [mpmath.mpmathify(pairs[i, j][a][b]) for (i, a), (j, b) in doubles]
+        start = [mpmath.log(p[i][a] / p[i][0]) / 2 for ((i, a),) in singles] + [0] * len(doubles)
+        entropy, point = _newton(signs, [2 * x - 1 for x in chances], start, digits)
+        h = [np.full(size, mpmath.mpf(0)) for size in sizes]
+        J = {(i, j): np.outer(h[i], h[j]) for i, j in combinations(range(len(p)), 2)}
+        for n, ((i, a),) in enumerate(singles):
+            h[i][a] = 2 * point[n]
+        for n, ((i, a), (j, b)) in enumerate(doubles, len(singles)):
+            J[i, j][a, b] = 2 * point[n]
+        h, J = zero_sum_gauge(h, J)
+        return Solution(entropy, tuple(h), tuple(map(tuple, block_rows(J, sizes))))
+
+
+def _newton(signs: list[list[int]], data: list[Any], start: list[Any], digits: int) -> Any:
+    """Return the entropy and the parameters at which each row of signs has the mean in ``data``."""
+    point = mpmath.matrix(start)
+    for _ in range(_MAX_STEPS):
+        weights = [mpmath.exp(_signed_sum(point, state)) for state in zip(*signs, strict=True)]
+        total = mpmath.fsum(weights)
+        moments = [_signed_sum(weights, row) / total for row in signs]
+        gradient = mpmath.matrix(moments) - mpmath.matrix(data)
+        if mpmath.norm(gradient, "inf") < mpmath.mpf(10) ** -(digits + 5):
+            return mpmath.log(total) - mpmath.fdot(point, data), point
+        hessian = mpmath.matrix(len(signs))
+        for a, row in enumerate(signs):
+            for b in range(a + 1):
+                both = _signed_sum(weights, [x * y for x, y in zip(row, signs[b], strict=True)])
+                hessian[a, b] = hessian[b, a] = both / total - moments[a] * moments[b]
+        try:
+            point -= mpmath.lu_solve(hessian, gradient)
+        except ZeroDivisionError:
+            break
+        if mpmath.norm(point, "inf") > digits:
+            break
     raise CheckFailed(NOT_CONVERGED)
 
 

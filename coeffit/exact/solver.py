@@ -1,91 +1,124 @@
 """The public solver: numbers of any kind in, mpmath numbers out."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
-from decimal import Decimal
-from fractions import Fraction
-from numbers import Integral, Rational
+from itertools import combinations
 from typing import Any
 
-import mpmath
-from gmpy2 import mpq
+import gmpy2
+import numpy as np
 
-from coeffit.errors import Refused
+from coeffit.errors import CheckFailed, Refused
 from coeffit.exact.minimum import MAX_SPINS, checked_digits, minimize
+from coeffit.exact.potts import check_size, minimize_potts, zero_sum_gauge
+from coeffit.exact.start import IMPOSSIBLE, NOT_CONVERGED
+from coeffit.runtime.moments import (
+    ROUNDING,
+    Blocks,
+    checked_frequencies,
+    frequency_arrays,
+    moment_arrays,
+)
+from coeffit.runtime.numbers import Array, exact_array, mpmath_number
 
-_MAX_EXPONENT = 1_000_000
+_SPARE_BITS = 32
+# Below this variance, the floats that start the Ising search no longer stand for m.
+_LEAST_VARIANCE = 1e-6
 
 
 @dataclass(frozen=True)
 class Solution:
-    """The entropy S, the fields h and the symmetric couplings J, as mpmath numbers."""
+    """The entropy S, the fields h and the symmetric couplings J, as mpmath numbers.
+
+    They are ``fields[i]`` and ``couplings[i][j]``, or for Potts spins ``fields[i][a]`` and
+    ``couplings[i][j][a][b]``. The couplings of a spin with itself are zero.
+    """
 
     entropy: Any
     fields: tuple[Any, ...]
     couplings: tuple[tuple[Any, ...], ...]
 
 
-def solve(m: Any, c: Any, *, digits: int = 400) -> Solution:
+def solve(m: Any, c: Any, *, digits: int = 400, model: str = "ising") -> Solution:
     """Find the Ising model with magnetizations ``m`` and connected correlations ``c``.
 
     It minimizes ``log Z − Σ J_ij (c_ij + m_i m_j) − Σ h_i m_i``, to ``digits`` decimal places.
-    ``c`` is a symmetric matrix whose diagonal is ignored. Entries may be integers, fractions,
-    floats, decimal strings or mpmath numbers, and are taken exactly. Moments that no distribution
-    has are ``Refused``, and a search that does not converge raises ``CheckFailed``.
+    ``c`` is a symmetric matrix whose diagonal is ignored. Entries may be real numbers of any kind,
+    or strings, and are taken exactly. Moments that no distribution has are ``Refused``, and those
+    that need infinite couplings raise ``CheckFailed``.
 
+    >>> import mpmath
     >>> solution = solve([0, 0], [[0, "0.5"], ["0.5", 0]], digits=30)
     >>> mpmath.nstr(solution.couplings[0][1], 25)  # artanh(1/2)
     '0.5493061443340548456976226'
+
+    With ``model="potts"`` the two arguments are frequencies: ``p[i][a]`` for each state of each
+    spin, and ``{(i, j): matrix}`` for each pair. The result is in the zero-sum gauge.
+
+    >>> pairs = {(0, 1): [["1/4", "1/8", "1/8"], ["1/8", "1/8", "1/4"]]}
+    >>> solution = solve([["1/2", "1/2"], ["3/8", "1/4", "3/8"]], pairs, model="potts")
+    >>> mpmath.nstr(solution.couplings[0][1][0][0], 25)  # log(2) / 2
+    '0.3465735902799726547086161'
     """
+    if model not in ("ising", "potts"):
+        raise Refused(f"model must be 'ising' or 'potts', not {model!r:.40}")
     bits = math.ceil(checked_digits(digits) * math.log2(10))
-    entropy, fields, couplings = minimize(*_checked_moments(m, c), bits)
+    with gmpy2.context(precision=bits + 2 * _SPARE_BITS):
+        parts = (_potts if model == "potts" else _ising)(m, c, bits)
 
     def converted(value: Any) -> Any:
-        mantissa, exponent = value.as_mantissa_exp()
-        return mpmath.mpf((int(mantissa), int(exponent)))
+        if isinstance(value, list | tuple | np.ndarray):
+            return tuple(map(converted, value))
+        return mpmath_number(value, bits + _SPARE_BITS)
 
-    with mpmath.workprec(bits + 32):
-        rows = tuple(tuple(map(converted, row)) for row in couplings)
-        return Solution(converted(entropy), tuple(map(converted, fields)), rows)
-
-
-def _checked_moments(m: Any, c: Any) -> tuple[list[Any], list[list[Any]]]:
-    try:
-        means = list(m)
-        rows = [list(row) for row in (c.tolist() if hasattr(c, "tolist") else c)]
-    except TypeError:
-        raise Refused("m must be a sequence of numbers, and c a matrix") from None
-    size = len(means)
-    if not 1 <= size <= MAX_SPINS:
-        raise Refused(f"the exact solver takes from 1 to {MAX_SPINS} spins, not {size}")
-    if len(rows) != size or any(len(row) != size for row in rows):
-        raise Refused(f"c must be a {size} × {size} matrix, to match m")
-    means = [_exact(value, f"m[{i}]") for i, value in enumerate(means)]
-    for i in range(size):
-        if abs(means[i]) >= 1:
-            raise Refused(f"m[{i}] must lie strictly between -1 and 1")
-        rows[i][i] = mpq(0)
-        for j in range(i):
-            upper, lower = _exact(rows[j][i], f"c[{j}][{i}]"), _exact(rows[i][j], f"c[{i}][{j}]")
-            if abs(upper - lower) > 1e-9 * abs(upper):  # more than rounding can explain
-                raise Refused(f"c must be symmetric, and c[{j}][{i}] differs from c[{i}][{j}]")
-            rows[i][j] = rows[j][i] = upper
-    return means, rows
+    return Solution(*converted(parts))
 
 
-def _exact(value: Any, place: str) -> Any:
-    try:
-        if isinstance(value, Integral):
-            return mpq(int(value))
-        if isinstance(value, Rational):
-            return mpq(value.numerator, value.denominator)
-        if isinstance(value, mpmath.mpf):
-            if mpmath.isfinite(value) and abs(value.exp) < 4 * _MAX_EXPONENT:
-                return mpq(value.man if value > 0 else -abs(value.man)) * mpq(2) ** int(value.exp)
-        elif not isinstance(value, str):
-            return mpq(*value.as_integer_ratio())
-        elif "/" in value or abs(Decimal(value).adjusted()) < _MAX_EXPONENT:
-            return mpq(Fraction(value))
-    except (ArithmeticError, AttributeError, ValueError):
-        pass
-    raise Refused(f"{place} must be a finite real number, not {value!r:.40}")
+def block_rows(J: Blocks, sizes: list[int]) -> list[list[Array]]:
+    """Return the couplings of every ordered pair, from those with i < j."""
+    rows = [[np.zeros((q, other), object) for other in sizes] for q in sizes]
+    for (i, j), block in J.items():
+        rows[i][j], rows[j][i] = block, block.T
+    return rows
+
+
+def _potts(p: Any, pairs: Any, bits: int) -> tuple[Any, ...]:
+    singles, blocks = frequency_arrays(p, pairs)
+    sizes = list(map(len, singles))
+    check_size(sizes)
+    entropy, h, J = minimize_potts(*checked_frequencies(singles, blocks, exact_array), bits + 8)
+    h, J = zero_sum_gauge(h, J)
+    return entropy, h, block_rows(J, sizes)
+
+
+def _ising(m: Any, c: Any, bits: int) -> tuple[Any, ...]:
+    m, c = _checked_moments(m, c)
+    if min(1 - m * m) > _LEAST_VARIANCE:
+        with suppress(CheckFailed):
+            return minimize(m.tolist(), c.tolist(), bits)
+    signs = np.array([1, -1], object)
+    p = [(1 + x * signs) / 2 for x in m]
+    blocks = {
+        (i, j): c[i, j] / 4 * np.outer(signs, signs) for i, j in combinations(range(len(m)), 2)
+    }
+    least = min(((x + np.outer(p[i], p[j])).min() for (i, j), x in blocks.items()), default=1)
+    if least <= 0:
+        raise Refused(IMPOSSIBLE) if least else CheckFailed(NOT_CONVERGED)
+    entropy, h, J = minimize_potts(p, blocks, bits + 8)
+    h, J = zero_sum_gauge(h, J)
+    return entropy, [row[0] for row in h], np.array(block_rows(J, [2] * len(m)))[:, :, 0, 0]
+
+
+def _checked_moments(m: Any, c: Any) -> tuple[Array, Array]:
+    m, c = moment_arrays(m, c)
+    if len(m) > MAX_SPINS:
+        raise Refused(f"the exact solver takes from 1 to {MAX_SPINS} spins, not {len(m)}")
+    m, c = exact_array(m, "m"), exact_array(c, "c")
+    for i in np.flatnonzero(abs(m) >= 1):
+        raise Refused(f"m[{i}] must lie strictly between -1 and 1")
+    for i, j in combinations(range(len(m)), 2):
+        if abs(c[i, j] - c[j, i]) > ROUNDING * abs(c[i, j]):
+            raise Refused(f"c must be symmetric, and c[{i}][{j}] differs from c[{j}][{i}]")
+        c[j, i] = c[i, j]
+    return m, c

@@ -11,7 +11,7 @@ NOT_CONVERGED = (
     "the exact solver did not converge: these moments lie at or beyond the edge of what "
     "finite couplings can give; use smaller correlations"
 )
-_IMPOSSIBLE = "no distribution has these magnetizations and correlations; use smaller correlations"
+IMPOSSIBLE = "no distribution has these moments; use smaller correlations"
 _MAX_STEPS = 200
 _MAX_CONDITION = 1e13
 
@@ -22,7 +22,7 @@ def float_minimum(m: Floats, r: Floats) -> tuple[Floats, Floats]:
     Every trial value bounds the entropy from above, so a negative one rules the moments out.
     """
     if np.abs(r).max() > 1:
-        raise Refused(_IMPOSSIBLE)
+        raise Refused(IMPOSSIBLE)
     spins = 2.0 * (np.arange(1 << len(m))[:, None] >> np.arange(len(m)) & 1) - 1
     i, j = np.triu_indices(len(m), 1)
     with np.errstate(all="ignore"):
@@ -42,7 +42,7 @@ def _newton(misfits: Floats, independent: Floats, free_entropy: float) -> tuple[
     entropy, chances = bound(point)
     for _ in range(_MAX_STEPS):
         if entropy < -1e-9:
-            raise Refused(_IMPOSSIBLE)
+            raise Refused(IMPOSSIBLE)
         gradient = chances @ misfits
         hessian = (misfits.T * chances) @ misfits - np.outer(gradient, gradient)
         if not np.isfinite(hessian).all():

@@ -101,3 +101,18 @@ def test_impossible_input_is_refused(m, c, cause):
 def test_infinite_couplings_are_an_error_and_never_a_number(solver, c):
     with pytest.raises(CheckFailed, match="did not converge"):
         solver([0] * len(c), c, digits=30)
+
+
+@pytest.mark.parametrize("nines", [13, 17, 200])
+def test_close_to_the_edge_is_not_the_edge(nines):
+    gap = Fraction(1, 10**nines)
+    pair = solve([0, 0], uniform(2, 1 - gap), digits=40)
+    triangle = solve([0, 0, 0], uniform(3, gap - Fraction(1, 3)), digits=40)
+    frozen = solve([1 - gap, 0], uniform(2, gap / 2), digits=40)
+    with mpmath.workdps(nines + 60):
+        d = mpmath.mpf(10) ** -nines
+        assert abs(pair.couplings[0][1] - mpmath.atanh(1 - d)) < 1e-40
+        assert abs(triangle.couplings[0][1] - mpmath.log(9 * d / (4 - 3 * d)) / 4) < 1e-40
+        assert abs(frozen.couplings[0][1] - mpmath.log(3 * (4 - d) / (4 - 3 * d)) / 4) < 1e-40
+    with pytest.raises(Refused, match="no distribution"):
+        solve([0, 0, 0], uniform(3, -gap - Fraction(1, 3)), digits=40)
