@@ -32,20 +32,36 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "encoding": {"metavar": "NAME", "help": "the encoding of a text file, such as cp1251"},
     "skip-lines": {"type": int, "metavar": "N", "help": "ignore the first N lines of a table"},
     "input-format": {
-        "choices": ("samples", "ace"),
-        "help": "what a text file holds (default: ACE moments if its name ends in .p)",
+        "choices": ("samples", "ace", "correlations", "alignment"),
+        "help": "what the file holds (default: by its content, or ACE moments if named *.p)",
     },
+    "magnetizations": {"metavar": "FILE", "help": "the vector m, when FILE is the matrix c"},
     "sample-count": {
         "type": int,
         "metavar": "N",
-        "help": "the number of samples behind an ACE .p file",
+        "help": "the number of samples behind moments, or behind weights that are not counts",
+    },
+    "weights": {"metavar": "COLUMN", "help": "the name or number of a column of counts or weights"},
+    "threshold": {
+        "type": float,
+        "metavar": "X",
+        "help": "read a number above X as +1, others as -1",
+    },
+    "incomplete": {
+        "choices": ("drop", "use"),
+        "help": "what to do with samples that have a missing value (default: drop)",
+    },
+    "model": {
+        "choices": ("ising", "potts"),
+        "help": "potts reads a table's values as states (default: ising, but for an alignment "
+        "or a Potts .p file)",
     },
 }
 
 
 def add_data_options(parser: argparse.ArgumentParser) -> None:
     """Add the flags to a command that reads a data file."""
-    group = parser.add_argument_group("reading the file (needed only where it is ambiguous)")
+    group = parser.add_argument_group("reading the file")
     for flag, settings in _FLAGS.items():
         group.add_argument(f"--{flag}", **settings)
 

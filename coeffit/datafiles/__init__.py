@@ -1,6 +1,6 @@
 """Read spins from the files that people have: formats → grid → meaning → samples."""
 
 from coeffit.datafiles.data import Data
-from coeffit.datafiles.reader import read_data
+from coeffit.datafiles.reader import as_data, read_data
 
-__all__ = ["Data", "read_data"]
+__all__ = ["Data", "as_data", "read_data"]

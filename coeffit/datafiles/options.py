@@ -1,8 +1,11 @@
 """The choices that settle how a file is read."""
 
 import codecs
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
 
 from coeffit.datafiles.values import Value, meaning
 from coeffit.errors import Refused, whole_number
@@ -14,12 +17,14 @@ DIGITS = ""
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": SPACE, "none": DIGITS}
 _CHOICES = {
     "samples_in": ("rows", "columns"),
-    "input_format": ("samples", "ace"),
+    "input_format": ("samples", "ace", "correlations", "alignment"),
+    "incomplete": ("drop", "use"),
+    "model": ("ising", "potts"),
     "header": (True, False),
     "row_names": (True, False),
 }
 _LEAST = {"spin_axis": 1, "skip_lines": 0, "sample_count": 1}
-_ALWAYS = "input_format columns drop sample_count"
+_ALWAYS = "input_format columns drop sample_count incomplete model"
 _LARGEST = 10**15
 
 
@@ -42,16 +47,26 @@ class Options:
     skip_lines: int | None = None
     input_format: str | None = None
     sample_count: int | None = None
+    weights: Any = None
+    threshold: float | None = None
+    magnetizations: Any = None
+    incomplete: str | None = None
+    model: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices):
-                raise Refused(f"{_flag(name)} must be {choices[0]} or {choices[1]}, not {value!r}")
+                raise Refused(
+                    f"{_flag(name)} must be {' or '.join(map(str, choices))}, not {value!r}"
+                )
         for name, least in _LEAST.items():
             if (value := getattr(self, name)) is not None:
                 whole_number(value, _flag(name), least, _LARGEST)
-        if self.samples_in and self.spin_axis:
-            raise Refused("--samples-in and --spin-axis say the same thing; give one of them")
+        for one, other in ("samples_in", "spin_axis"), ("coding", "threshold"):
+            if getattr(self, one) is not None and getattr(self, other) is not None:
+                raise Refused(f"{_flag(one)} and {_flag(other)} settle one thing; give one of them")
+        if not (isinstance(limit := self.threshold or 0, Real) and math.isfinite(limit)):
+            raise Refused(f"--threshold must be a finite number, not {limit!r}")
         if self.delimiter is not None:
             delimiter_named(self.delimiter)
         if self.encoding is not None:
@@ -67,6 +82,10 @@ class Options:
     def stated(self) -> tuple[Value, ...]:
         """The values that ``coding`` names."""
         return tuple(v for item in listed(self.coding) if (v := meaning(item)) is not None)
+
+    def by_default(self, **choices: Any) -> "Options":
+        """Fill in the choices that are still open."""
+        return replace(self, **{k: v for k, v in choices.items() if getattr(self, k) is None})
 
     def allow_only(self, names: str, kind: str) -> None:
         """Refuse a choice that would have no effect on this kind of file."""

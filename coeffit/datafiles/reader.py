@@ -1,19 +1,28 @@
-"""Lead a data file through the stages."""
+"""Lead a data file, or a table in memory, through the stages."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from importlib import import_module
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from coeffit.datafiles.data import Data
-from coeffit.datafiles.formats import recognize
-from coeffit.datafiles.formats.content import Content, Table
+from coeffit.datafiles.formats import SAMPLES, recognize
+from coeffit.datafiles.formats.content import Array, Content, Table
+from coeffit.datafiles.formats.frames import in_memory
 from coeffit.datafiles.formats.source import Source, parsing
-from coeffit.datafiles.grid.arrays import array_grid
+from coeffit.datafiles.grid.arrays import array_grid, chosen_array
+from coeffit.datafiles.grid.numbers import numbers_of
 from coeffit.datafiles.grid.table import table_grid
 from coeffit.datafiles.meaning.selection import chosen_moments
+from coeffit.datafiles.meaning.spins import Spins
 from coeffit.datafiles.options import Items, Options
-from coeffit.datafiles.samples.ising import read_spins
+from coeffit.datafiles.samples.correlations import C_NAME, m_among, moments
+from coeffit.datafiles.samples.ising import ising_samples
 from coeffit.errors import Refused
 from coeffit.runtime.reading import PathLike, opened
 
@@ -36,8 +45,13 @@ def read_data(
     skip_lines: int | None = None,
     input_format: str | None = None,
     sample_count: int | None = None,
+    weights: str | int | ArrayLike | None = None,
+    threshold: float | None = None,
+    magnetizations: PathLike | ArrayLike | None = None,
+    incomplete: str | None = None,
+    model: str | None = None,
 ) -> Data:
-    """Read samples of two-valued spins, or their moments, from a file that may be gzipped.
+    """Read samples of spins, or their moments, from a file that may be gzipped.
 
     Each keyword is the flag of ``coeffit infer`` with the same name, as docs/data.md lists them.
     Places are counted from 1. A list is a sequence, or a text with commas.
@@ -46,13 +60,77 @@ def read_data(
         Refused: If the file is ambiguous, damaged, not binary or past a limit.
     """
     options = Options(**{name: value for name, value in locals().items() if name != "path"})
-    with _content(path, options) as content:
-        return _understood(content, options)
+    return _read(path, options)
+
+
+def as_data(table: Any, **options: Any) -> Data:
+    """Read an array, a pandas frame or a sparse matrix as a file, with its samples in rows.
+
+    >>> as_data([["no", 0, 2], ["yes", 3, 1]], threshold=0, weights=3).samples.tolist()
+    [[-1, -1], [1, 1]]
+    """
+    return _read(table, Options(**options))
+
+
+def _read(source: Any, options: Options) -> Data:
+    if options.magnetizations is not None:
+        options = options.by_default(input_format="correlations")
+    with _content(source, options) as content:
+        if isinstance(content, Table) and not options.spin_axis:
+            options = options.by_default(**content.implied)
+        if isinstance(content, Data):
+            return chosen_moments(content, options)
+        if options.input_format == "correlations" or _holds_m_and_c(content, options):
+            return chosen_moments(_correlations(content, options), options)
+        if options.sample_count is not None and options.weights is None:
+            raise Refused("--sample-count does not apply to samples, which are counted")
+        if isinstance(content, Table):
+            grid = table_grid(content, options)
+        else:
+            if isinstance(name := options.weights, str) and name in [a.name for a in content]:
+                options = replace(options, weights=chosen_array(content, name).load(np.asarray))
+            if not isinstance(source, str | os.PathLike) and not options.spin_axis:
+                options = options.by_default(
+                    samples_in="rows" if len(content[0].shape) < 3 else None
+                )
+            grid = array_grid(content, options)
+        return ising_samples(Spins(grid, options))
+
+
+def _holds_m_and_c(content: Table | list[Array], options: Options) -> bool:
+    if isinstance(content, Table) or options.input_format:
+        return False
+    c = chosen_array(content, options.variable)
+    square = c.shape == c.shape[:1] * 2
+    return bool(square and C_NAME.fullmatch(c.name) and m_among(content, c.shape[0]))
+
+
+def _correlations(content: Table | list[Array], options: Options) -> Data:
+    flags = "magnetizations variable sheet delimiter encoding skip_lines samples_in"
+    options.allow_only(flags, "matrix of correlations")
+    arrays = [] if isinstance(content, Table) else content
+    c = numbers_of(
+        content if isinstance(content, Table) else chosen_array(arrays, options.variable)
+    )
+    notes = content.notes() if isinstance(content, Table) else []
+    if options.magnetizations is not None:
+        with _content(options.magnetizations, Options(input_format="correlations")) as given:
+            if isinstance(given, list):
+                given = m_among(given, len(c.values)) or chosen_array(given, None)
+            m = numbers_of(given)
+    elif m := m_among(arrays, len(c.values)) if len(arrays) > 1 else None:
+        notes.append(f"the variable {m} is read as the magnetizations")
+        m = numbers_of(m)
+    return moments(c, m, notes)
 
 
 @contextmanager
-def _content(path: PathLike, options: Options) -> Iterator[Content]:
+def _content(path: Any, options: Options) -> Iterator[Content]:
     """Yield what a file holds, and put its name before any refusal."""
+    if not isinstance(path, str | os.PathLike):
+        options.allow_only(f"{SAMPLES} row_names", "table in memory")
+        yield in_memory(path, options)
+        return
     by_name = "ace" if os.fspath(path).lower().removesuffix(".gz").endswith(".p") else None
     with opened(path) as file, Source(file, options.input_format or by_name) as source:
         try:
@@ -66,13 +144,3 @@ def _content(path: PathLike, options: Options) -> Iterator[Content]:
             raise Refused(f"{path}: {refusal}") from None
         except MemoryError:
             raise Refused(f"{path}: it does not fit in memory; allow more, or split it") from None
-
-
-def _understood(content: Content, options: Options) -> Data:
-    if isinstance(content, Data):
-        return chosen_moments(content, options)
-    if options.sample_count is not None:
-        raise Refused("--sample-count does not apply to samples, which are counted; leave it out")
-    if isinstance(content, Table):
-        return read_spins(table_grid(content, options), options)
-    return read_spins(array_grid(content, options), options)

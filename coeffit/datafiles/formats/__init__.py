@@ -19,8 +19,9 @@ class Format(NamedTuple):
     matches: Callable[[Source], bool]
 
 
-SAMPLES = "samples_in spin_axis coding missing"
+SAMPLES = "samples_in spin_axis coding missing weights threshold magnetizations"
 _ARRAYS, _CELLS = f"{SAMPLES} variable", f"{SAMPLES} header row_names skip_lines"
+_FRAMES = f"{SAMPLES} row_names"
 _HDF5 = rb"(|.{512}|.{1024}|.{2048})\x89HDF\r\n\x1a\n"
 
 # The first line that matches is taken.
@@ -30,13 +31,15 @@ FORMATS = (
     Format("numpy_files", ".npz file", _ARRAYS, lambda s: s.holds(".npy")),
     Format("hdf5", "MATLAB or HDF5 file", _ARRAYS, lambda s: s.starts(_HDF5)),
     Format("matlab", "MATLAB file", _ARRAYS, lambda s: s.starts(rb".{124}(\0\x01IM|\x01\0MI)")),
-    Format("ace", ".p file of ACE", "encoding skip_lines", lambda s: s.declared == "ace"),
+    Format("frames", "Parquet or Feather file", _FRAMES, lambda s: s.starts(rb"PAR1\x15|ARROW1")),
+    Format("frames", "file of SPSS", _FRAMES, lambda s: s.starts(rb"\$FL[23]")),
+    Format("frames", "file of Stata", _FRAMES, lambda s: s.starts(rb"<stata_dta>|[i-s][\1\2]\x01")),
+    Format("ace", "file of ACE frequencies", "encoding skip_lines", lambda s: s.declared == "ace"),
     Format("delimited", "text table", f"{_CELLS} delimiter encoding", lambda s: True),
 )
 _UNREAD = {
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
     rb"\x80[\x02-\x05]": "a pickle, which is never loaded",
-    rb"PAR1\x15|ARROW1\0": "a Parquet or Feather table",
     rb"RDX[23]\n|X\n\0\0": "R data",
     rb"BZh91AY|\xfd7zXZ|\x28\xb5\x2f\xfd|\x1f\x8b": "packed other than by gzip, once",
     rb"PK\x03\x04|PK\x05\x06": "a zip archive other than .xlsx and .npz",

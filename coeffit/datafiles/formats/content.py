@@ -11,7 +11,6 @@ from coeffit.datafiles import limits
 from coeffit.datafiles.data import Data
 from coeffit.datafiles.formats.source import read_exactly
 from coeffit.datafiles.values import shortened
-from coeffit.errors import Refused
 
 Encode = Callable[[NDArray[Any]], NDArray[Any]]
 
@@ -80,7 +79,8 @@ class Cells:
 class Table:
     """Rows of texts. ``notes`` and ``comments``, by line, fill up as the blocks are read.
 
-    ``padded`` rows may leave out their empty last cells.
+    ``padded`` rows may leave out their empty last cells. ``header`` is given, as line 0, where the
+    format keeps the names apart. ``implied`` holds the options that the format settles.
     """
 
     blocks: Iterator[Cells]
@@ -88,6 +88,8 @@ class Table:
     padded: bool = False
     delimiter: str | None = None
     comments: Mapping[int, bytes] = field(default_factory=dict)
+    header: Row | None = None
+    implied: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -130,10 +132,7 @@ def encoded(values: Any, encode: Encode) -> NDArray[Any]:
         values.check_format()  # SciPy's compiled loops trust the indices.
     limits.check(values.nnz, limits.SPARSE_ENTRIES, "entries in a sparse matrix")
     entries = values.tocoo(copy=True)
-    count = entries.nnz
     entries.sum_duplicates()
-    if entries.nnz < count:
-        raise Refused("its sparse matrix lists an entry twice; sum the duplicates and save again")
     zero = encode(np.zeros(1))
     dense = np.full(values.shape, zero[0], zero.dtype)
     dense[entries.coords] = encoded(entries.data, encode)

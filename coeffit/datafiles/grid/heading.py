@@ -47,10 +47,13 @@ class Heading:
 
 def find_heading(rows: Sequence[Row], table: Table, options: Options) -> Heading:
     """Find the header and the first row of data."""
+    if table.header:
+        return Heading(1, 0, len(table.header.cells), len(table.header.cells), table.header, ())
     if len(rows) < 2:
         found = "only one row" if rows else "no data"
         raise Refused(f"it holds {found}, apart from any comments after # or %; check the export")
     body, header, row_names = _Body(rows, table.padded), options.header, options.row_names
+    body.many_valued = options.threshold is not None or options.model == "potts"
     start = next((i for i, row in enumerate(rows) if body.matches(row.cells)), None)
     if start is None:
         raise Refused(_NO_TABLE)
@@ -68,7 +71,7 @@ def find_heading(rows: Sequence[Row], table: Table, options: Options) -> Heading
         if _used(row.cells) == body.used > 1 and _are_values(row.cells[body.margin + 1 :]):
             raise Refused(
                 f"line {row.line} holds values that are neither spins nor the header; "
-                "remove it, or pass over it with --skip-lines"
+                "mend it, or if it is no sample, pass over it with --skip-lines"
             )
     if names and not body.used - 1 <= _used(names.cells) <= body.width:
         raise Refused(
@@ -107,6 +110,8 @@ def _in_text(heading: Heading, table: Table, wanted: bool | None) -> Heading:
 class _Body:
     """The shape and the values of the rows that are surely data."""
 
+    many_valued = False
+
     def __init__(self, rows: Sequence[Row], padded: bool) -> None:
         valued = [row.cells for row in rows if mostly_values(row.cells[:_COMPARED_COLUMNS])]
         later = valued if len(valued) > 1 else [row.cells for row in rows]
@@ -117,6 +122,7 @@ class _Body:
                 raise Refused(_NO_TABLE)
             later = [cells for cells in later if len(cells) == width]
         self.used = max(map(_used, later))
+        self._first = next((row.cells for row in rows if _used(row.cells) >= self.used - 1), None)
         self.width = self.used + _SPARE_COLUMNS
         if not padded:
             self.width = min(self.width, width)
@@ -183,6 +189,8 @@ class _Body:
         if any(after != before + 1 for before, after in pairwise(numbers)):
             return False
         if self._labelled and (not cells[start] or len(cells) == self.used - 1):
+            return True
+        if self.many_valued and len(numbers) > 2 and numbers[0] in (0, 1) and cells is self._first:
             return True
         if len(numbers) == 2:
             if corner and self._numbered and not _has_digit(cells[start]):

@@ -22,13 +22,17 @@ _COUNTER_NAME = re.compile(
     r"|(?<![a-z])(?:t|i|n|id|idx|no|nr|row|bin)(?![a-z])",
     re.IGNORECASE,
 )
+_ID_NAME = re.compile(
+    r"(.*[ _.])?(?i:id|idx|index|subject|participant|respondent|case|trial|sample)"
+    r"(?i:[ _.]?(id|no|number))?|.*[a-z]I[Dd]"
+)
 _NO_NAME = ("", "Unnamed: 0")
 
 
 def table_grid(table: Table, options: Options) -> Grid:
     """Read a table, one block at a time."""
-    taken, rows = _head(table.blocks)
-    heading, vocabulary = find_heading(rows, table, options), Vocabulary(options)
+    (taken, rows), vocabulary = _head(table.blocks), Vocabulary(options)
+    heading = find_heading(rows, table, options)
     content, added, strays = bytearray(), np.zeros(heading.width, int), 0
     first_cells: list[str] = []
     for block in chain(taken, table.blocks):
@@ -36,6 +40,8 @@ def table_grid(table: Table, options: Options) -> Grid:
         limits.check(
             len(content) // vocabulary.dtype.itemsize + indices.size, limits.VALUES, "values"
         )
+        if options.weights is not None or options.threshold is not None:
+            _refuse_thousands(texts, table.delimiter)
         symbols = vocabulary.of_cells(texts, indices, added)
         content += symbols.tobytes()
         wanted = limits.SPINS_BEFORE_CHOICE - len(first_cells)
@@ -89,7 +95,8 @@ def _named(grid: Grid, first_cells: list[str], heading: Heading, options: Option
     notes = [*grid.notes, *_heading_notes(heading)]
     has_row_names = options.row_names
     if has_row_names is None:
-        has_row_names = _are_row_names(first_cells, names[heading.margin] if names else None)
+        name = names[heading.margin] if names else None
+        has_row_names = _are_row_names(first_cells, name, str(options.weights)[:200])
     keep = (symbols.min(axis=0) != BLANK) | (symbols.max(axis=0) != BLANK)
     if names:
         keep |= np.array([bool(name) for name in names])
@@ -98,7 +105,8 @@ def _named(grid: Grid, first_cells: list[str], heading: Heading, options: Option
     if has_row_names:
         keep[heading.margin] = False
         examples = ", ".join(map(shortened, first_cells[:3]))
-        notes.append(f"the first column ({examples}, ...) is read as row names")
+        called = f", {shortened(name)}" if names and (name := names[heading.margin]) else ""
+        notes.append(f"the first column{called} ({examples}, ...) is read as row names")
     kept = np.flatnonzero(keep)
     if len(kept) == 1 and has_row_names and not options.row_names:
         raise Refused(
@@ -142,13 +150,13 @@ def _heading_notes(heading: Heading) -> list[str]:
             f"{row.line} ({shortened(' '.join(filter(None, row.cells)))})" for row in heading.titles
         )
         notes.append(f"lines skipped above the data: {some_of(titles, 3)}")
-    if heading.header:
+    if heading.header and heading.header.line:
         notes.append(f"line {heading.header.line} is read as the header")
     return notes
 
 
-def _are_row_names(cells: Sequence[str], name: str | None) -> bool:
-    """Tell whether a first column is distinct words, rising numbers, or has an empty heading."""
+def _are_row_names(cells: Sequence[str], name: str | None, weights: str) -> bool:
+    """Tell whether a first column is distinct words, ids, rising numbers, or has no heading."""
     values = [meaning(cell) for cell in cells]
     variety = len(set(values) - {None})
     if name in _NO_NAME:
@@ -160,8 +168,13 @@ def _are_row_names(cells: Sequence[str], name: str | None) -> bool:
         return True
     numbers = [value for value in values if isinstance(value, float)]
     if len(numbers) == len(cells):
-        counter = name is None or bool(_COUNTER_NAME.search(name))
-        return counter and variety > 2 and all(a < b for a, b in pairwise(numbers))
+        if weights in (name, "1") or variety <= 2:
+            return False
+        if name and _ID_NAME.fullmatch(name) and variety == len(cells):
+            return True
+        steps = {after - before for before, after in pairwise(numbers)}
+        counter = steps == {1} if name in ("n", "N") else name is None or _COUNTER_NAME.search(name)
+        return bool(counter) and min(steps) > 0
     return len(set(cells)) == len(cells) > 2 * sum(map(is_value, cells))
 
 
@@ -175,3 +188,11 @@ def _refuse_split_decimals(grid: Grid) -> None:
                 "every second column is 0, as when commas mark both decimals and cells; "
                 "save it with semicolons, or give --delimiter , if those columns are spins"
             )
+
+
+def _refuse_thousands(texts: list[str], delimiter: str | None) -> None:
+    """Refuse a number such as 1,250 if no other shows that its mark is a decimal one."""
+    for mark in ",." if delimiter == ";" else ",":
+        marked = [text for text in texts if mark in text and isinstance(meaning(text), float)]
+        if marked and all(re.fullmatch(r"[1-9][0-9]{0,2}.[0-9]{3}", text) for text in marked):
+            raise Refused(f"{marked[0]} could mark decimals or thousands; save it as a plain CSV")

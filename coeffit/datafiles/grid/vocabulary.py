@@ -24,15 +24,24 @@ class Vocabulary:
     The usual values always have a symbol. Any other is ``OTHER`` until it is admitted, and a spin
     that shows ``OTHER`` is refused, so a full vocabulary never changes a result. A column of a
     table, or a block of an array, may add only its ``quota``, so that it cannot crowd others out.
+    For weights or a threshold the symbols are wider, and every further number is stored.
     """
 
     def __init__(self, options: Options) -> None:
-        self.quota, self.capacity, self.dtype = 4, 256, np.dtype("u1")
+        self._stores = options.weights is not None or options.threshold is not None
+        self.quota, self.capacity, self.dtype = 4, 256, np.dtype("u4" if self._stores else "u1")
         self.values: list[Value] = ["", "", "", *map(float, _SMALL)]
-        self.symbols: dict[Value | None, int] = {float(n): ZERO + n for n in _SMALL}
-        self.symbols.update({meaning(mark): MISSING for mark in ["", *listed(options.missing)]})
-        for value in (*options.stated, *WORD_SIGNS):
+        self.symbols: dict[Value | None, int] = {None: MISSING}
+        self.symbols.update({float(number): ZERO + number for number in _SMALL})
+        self._stored = bytearray()
+        for value in (*options.stated, *map(meaning, listed(options.missing)), *WORD_SIGNS):
             self.admit(value)
+
+    def numbers(self) -> NDArray[np.float64]:
+        """Return the number of every symbol, or NaN where it has none."""
+        admitted = np.full(self.capacity, np.nan)
+        admitted[: len(self.values)] = _numbers(self.values)
+        return np.concatenate([admitted, np.frombuffer(self._stored)])
 
     def admit(self, value: Value | None) -> bool:
         """Give a value a symbol of its own, if it needs one and one is left."""
@@ -52,6 +61,7 @@ class Vocabulary:
                 for index in np.unique(indices[new[:, column], column]):
                     added[column] += added[column] < self.quota and self.admit(values[index])
         table = np.array([self.symbols.get(value, OTHER) for value in values], self.dtype)
+        self._store(table, values)
         table[[not text for text in texts]] = BLANK
         return table.take(indices)
 
@@ -66,22 +76,32 @@ class Vocabulary:
             small = items.astype(np.int8)
             usual = (small == items) & (small >= _SMALL.start) & (small < _SMALL.stop)
             symbols: Symbols = (small + ZERO).astype(self.dtype)
-            for number in _SMALL:
-                if self.symbols[number] == MISSING:
-                    symbols[small == number] = MISSING
             if not usual.all():
                 symbols[~usual] = self._of_numbers(items[~usual].astype(float))
         return symbols
 
     def _of_numbers(self, numbers: NDArray[np.float64]) -> Symbols:
-        for number in np.unique(numbers[~np.isnan(numbers)])[: self.quota]:
+        distinct, counts = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
+        for number in distinct[np.argsort(-counts, kind="stable")[: self.quota]]:
             self.admit(float(number))
         known = sorted(value for value in self.symbols if isinstance(value, float))
         places = np.searchsorted(known, numbers).clip(max=len(known) - 1)
         symbols: Symbols = np.array([self.symbols[value] for value in known], self.dtype)[places]
         symbols[np.array(known)[places] != numbers] = OTHER
         symbols[np.isnan(numbers)] = MISSING
+        self._store(symbols, numbers)
         return symbols
+
+    def _store(self, symbols: Symbols, values: Any) -> None:
+        if self._stores:
+            numbers = _numbers(values) if isinstance(values, list) else values
+            new = np.flatnonzero((symbols == OTHER) & ~np.isnan(numbers))
+            symbols[new] = self.capacity + len(self._stored) // 8 + np.arange(len(new))
+            self._stored += numbers[new].tobytes()
+
+
+def _numbers(values: Sequence[Value | None]) -> NDArray[np.float64]:
+    return np.array([value if isinstance(value, float) else np.nan for value in values])
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,11 @@ def orient(grid: Grid, options: Options) -> Oriented:
         raise Refused(f"--spin-axis is {options.spin_axis}, but the data has {symbols.ndim} axes")
     if symbols.ndim > 2:
         return _oriented_raster(symbols, options)
+    if _could_be_correlations(grid, symbols) and options.threshold is None:
+        raise Refused(
+            "it is a symmetric matrix, as correlations are; give --input-format correlations, "
+            "and --magnetizations FILE unless they are all zero"
+        )
     if options.samples_in or options.spin_axis:
         in_rows = options.samples_in == "rows" or options.spin_axis == 2
     else:
@@ -45,6 +50,17 @@ def orient(grid: Grid, options: Options) -> Oriented:
         return Oriented(symbols, names, "column", "samples in rows")
     return Oriented(
         symbols.T, distinct_names(grid.row_names, len(symbols)), "row", "samples in columns"
+    )
+
+
+def _could_be_correlations(grid: Grid, symbols: Symbols) -> bool:
+    if not 1 < len(symbols) == symbols.shape[1] or len(used := np.unique(symbols)) < 2:
+        return False
+    fractions = np.nan_to_num(grid.vocabulary.numbers()[used]) % 1
+    return bool(
+        (len(used) > 2 or not (symbols.diagonal() - symbols[0, 0]).any())
+        and fractions.any()
+        and (symbols == symbols.T).mean() > 0.5
     )
 
 

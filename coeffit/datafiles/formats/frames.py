@@ -1,0 +1,95 @@
+"""Read SPSS, Stata, Parquet and Feather files, through the data frames of their libraries."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from coeffit.datafiles import limits
+from coeffit.datafiles.formats.content import BLOCK_VALUES, Array, Cells, Row, Table
+from coeffit.datafiles.formats.source import Source
+from coeffit.datafiles.options import Options, listed
+from coeffit.datafiles.values import WORD_SIGNS, meaning, shortened, some_of, spelled
+from coeffit.errors import Refused
+
+
+def read(source: Source, options: Options) -> Table:
+    """Read a whole file. Values that it declares as missing are missing."""
+    try:
+        import pandas
+        import pyarrow.parquet
+        import pyreadstat
+    except ImportError as error:
+        raise Refused(f'reading it needs {error.name}; pip install "coeffit[frames]"') from None
+    file, labels = source.on_disk, {}
+    if source.starts(b"PAR1"):
+        size = pyarrow.parquet.read_metadata(file)
+        limits.check(size.num_rows * size.num_columns, limits.FRAME_VALUES, "values")
+        frame = pandas.read_parquet(file)
+    elif source.starts(b"ARROW1"):
+        frame = pandas.read_feather(file)
+    else:
+        load: Any = pyreadstat.read_sav if source.starts(rb"\$FL") else pyreadstat.read_dta
+        size = load(file, metadataonly=True)[1]
+        limits.check((size.number_rows or 0) * size.number_columns, limits.FRAME_VALUES, "values")
+        file.seek(0)
+        frame, labels = load(file)[0], size.variable_value_labels
+    return _table(frame, options, _apply_labels(frame, labels, options))
+
+
+def in_memory(table: Any, options: Options) -> Table | list[Array]:
+    """Return what a pandas frame or series, an array, or a sparse matrix holds."""
+    if hasattr(table, "iloc"):
+        return _table(table.to_frame("1") if table.ndim == 1 else table, options, [])
+    try:
+        array = table if hasattr(table, "tocoo") else np.asanyarray(table)
+    except ValueError:
+        raise Refused("samples must be a rectangular array; fill up the short rows") from None
+    if np.ma.isMaskedArray(array) or array.dtype == object:
+        array = np.ma.filled(array.astype(object), np.nan)
+        array = np.where(np.equal(array, np.array(None)), "", array).astype(str)
+    return [Array.of("", array if hasattr(array, "tocoo") else np.asarray(array))]
+
+
+def _table(frame: Any, options: Options, notes: list[str]) -> Table:
+    """Return a data frame as the table that it would be in a text file."""
+    if options.samples_in == "columns" or options.input_format == "correlations":
+        frame = frame.set_axis(frame.index.to_flat_index().rename("")).reset_index()
+    if not frame.size:
+        raise Refused("it holds no data; check the export")
+    header = Row(0, [str(name) for name in frame.columns])
+    return Table(_blocks(frame), notes.copy, header=header, implied={"samples_in": "rows"})
+
+
+def _blocks(frame: Any) -> Iterator[Cells]:
+    height, width = frame.shape
+    for start in range(0, height, step := max(4 * BLOCK_VALUES // width, 1)):
+        part, texts, columns = frame.iloc[start : start + step], ["NA"], []
+        for _, column in part.items():
+            codes, values = column.factorize()
+            columns.append(np.where(codes < 0, 0, codes + len(texts)).astype(np.int32))
+            texts += [str(value).strip() or "NA" for value in values]
+        lines = start + 1 + np.arange(len(part))
+        yield Cells(texts, np.stack(columns, axis=1).ravel(), np.full(len(part), width), lines)
+
+
+def _apply_labels(frame: Any, labels: dict[str, dict[Any, str]], options: Options) -> list[str]:
+    """Put in the labels that say more than their codes do: 1 = yes and 2 = no makes yes +1."""
+    marks, said = {None, *map(meaning, listed(options.missing))}, set(options.stated)
+    used, kept = [], []
+    for name, words in labels.items():
+        codes = [code for code in frame[name].dropna().unique() if meaning(str(code)) not in marks]
+        gaps = [code for code in codes if code in words and meaning(words[code]) in marks - {None}]
+        frame[name] = frame[name].mask(frame[name].isin(gaps))
+        shown = {code: words.get(code, str(code)) for code in sorted(set(codes) - set(gaps))}
+        values = {meaning(word) for word in shown.values()}
+        telling = options.model == "potts" or values <= said or values <= WORD_SIGNS.keys()
+        numeric = options.threshold is not None or said & set(shown) or name == options.weights
+        if telling := telling and len(values - {None}) == len(shown) and not numeric:
+            frame[name] = frame[name].map(shown)
+        pairs = (
+            f"{spelled(meaning(str(code)) or 0.0)} = {shortened(shown[code])}" for code in shown
+        )
+        (used if telling else kept).append(f"{shortened(name)} ({some_of(pairs, 3)})")
+    lists = {"read by their labels": used, "read by their codes, not their labels": kept}
+    return [f"{how}: {some_of(names)}" for how, names in lists.items() if names]

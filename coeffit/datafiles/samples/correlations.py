@@ -1,0 +1,81 @@
+"""The magnetizations and the covariance matrix, as the paper starts from them."""
+
+import re
+
+import numpy as np
+
+from coeffit.datafiles.data import Data
+from coeffit.datafiles.formats.content import Array
+from coeffit.datafiles.grid.numbers import Numbers
+from coeffit.datafiles.meaning.orientation import distinct_names
+from coeffit.errors import Refused
+
+M_NAME = re.compile(r"(.*\.)?(m|mags?|magneti[sz]ations?|means?)", re.IGNORECASE)
+C_NAME = re.compile(r"(.*\.)?(c|cij|cov|corr|covariances?|correlations?)", re.IGNORECASE)
+
+
+def m_among(arrays: list[Array], length: int) -> Array | None:
+    """Return the one vector of this length that is named like m, or that has no name."""
+    vectors = [a for a in arrays if length == np.prod(a.shape) == max(a.shape, default=0)]
+    named = [a for a in vectors if M_NAME.fullmatch(a.name) or a.name in ("", "arr_0", "arr_1")]
+    return named[0] if len(named) == 1 else None
+
+
+def moments(matrix: Numbers, vector: Numbers | None, notes: list[str]) -> Data:
+    """Check that c and m belong together. The diagonal of c shows which convention it follows."""
+    c, rows, columns = matrix
+    if c.shape != (len(c), len(c)):
+        raise Refused(f"c must be a square matrix, not {' × '.join(map(str, c.shape))}")
+    names = columns if len(columns) == len(c) else rows
+    c = c[_order(rows, names, "the rows of c")]
+    m = np.zeros(len(c)) if vector is None else vector.values.ravel()
+    if vector is None:
+        notes.append("no magnetizations are given, so they are taken as zero")
+    elif max(vector.values.shape) != len(m) or len(m) != len(c) or not (abs(m) <= 1).all():
+        raise Refused(f"m must be one row or column of {len(c):,} numbers between -1 and 1")
+    elif len(labels := vector.columns if len(vector.values) == 1 else vector.rows) == len(m):
+        m, names = m[_order(labels, names, "the magnetizations")], names or labels
+    if not np.nan_to_num(np.triu(c, 1)).any() or not np.nan_to_num(np.tril(c, -1)).any():
+        half = np.nan_to_num(c - np.diag(np.diag(c)))
+        notes += ["one triangle of c is empty, so the other is mirrored"] * bool(half.any())
+        c = np.where((np.isnan(c) & np.isnan(c.T)) | np.eye(len(c), dtype=bool), c, half + half.T)
+    diagonal, variances = np.nan_to_num(np.diag(c)), 1 - m**2
+    np.fill_diagonal(c, diagonal)
+    if not (even := np.isclose(c, c.T, 1e-5, 1e-9) & np.isfinite(c)).all():
+        i, j = np.argwhere(~even)[0]
+        raise Refused(
+            f"c must be finite and symmetric, but row {i + 1}, column {j + 1} holds {c[i, j]:g}, "
+            f"and its mirror {c[j, i]:g}"
+        )
+    rounding = next((10.0**-k for k in range(2, 6) if (c.round(k) == c).all()), 1e-6)
+    rounding += next((10.0**-k for k in range(2, 6) if (m.round(k) == m).all()), 1e-6) * abs(m)
+    scale = diagonal.sum() / max(variances.sum(), 1e-300)
+    if not diagonal.any():
+        notes.append("the diagonal of c is empty or zero, so c is taken as connected correlations")
+    elif (abs(diagonal - 1) < 1e-6).all() and (m**2).max() > 1e-3:
+        raise Refused(
+            "the diagonal of c is 1, not 1 - m²; if it holds correlation coefficients, multiply "
+            "them by √((1 - m_i²)(1 - m_j²)), and if it holds <σ_i σ_j>, subtract m_i m_j"
+        )
+    elif 1 + 1e-6 < scale < 1.2 and np.allclose(diagonal, scale * variances, 1e-6, 0):
+        c = c / scale
+        notes.append(f"c is divided by {scale:.6g}, as B / (B - 1) makes its diagonal too large")
+    elif (wrong := abs(diagonal - variances) > rounding + 1e-3 * variances).any():
+        i = wrong.argmax()
+        remedy = "give m with --magnetizations" if vector is None else "check that m goes with it"
+        raise Refused(
+            f"the diagonal of c is {diagonal[i]:.6g} at spin {i + 1}, and not 1 - m² = "
+            f"{variances[i]:.6g}; {remedy}; for 0/1 variables, m is 2p - 1 and c is 4 times theirs"
+        )
+    np.fill_diagonal(c, variances)
+    spins, kind = tuple(distinct_names(names, len(m))), "a matrix of correlations"
+    return Data(names=spins, m=m, c=(c + c.T) / 2, orientation=kind, notes=tuple(notes))
+
+
+def _order(labels: list[str], names: list[str], what: str) -> list[int] | slice:
+    """Return where each name is among the labels. Labels that only count say nothing."""
+    if sorted(labels) == sorted(set(names)) != []:
+        return [labels.index(name) for name in names]
+    if labels != names and not any(all(map(str.isdecimal, some)) for some in (labels, names)):
+        raise Refused(f"{what} have other names than the columns of c; make them agree")
+    return slice(None)
