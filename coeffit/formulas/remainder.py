@@ -17,6 +17,11 @@ class Found(NamedTuple):
     monomials: Monomials
     coefficients: Sequence[Fraction]
 
+    def without_zeros(self) -> "Found":
+        """Return the terms whose coefficient is not zero."""
+        kept = [row for row, value in enumerate(self.coefficients) if value]
+        return Found(self.monomials.part(kept), [self.coefficients[row] for row in kept])
+
     def packed(self) -> list[Any]:
         """Return the terms as JSON values, for a worker or a checkpoint."""
         pairs, ends, exponents, symmetries = self.monomials

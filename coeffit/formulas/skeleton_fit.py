@@ -20,7 +20,7 @@ from coeffit.formulas.candidates import Ends, candidates, distinct, markings, ve
 from coeffit.formulas.formula import Formula
 from coeffit.formulas.powers import MAX_POWER, NODES, powers_present
 from coeffit.formulas.remainder import Found, NoSeries, Remainder
-from coeffit.formulas.samples import generic_sample, integer_sample
+from coeffit.formulas.samples import NEGLIGIBLE, generic_sample, integer_sample
 
 _MOST_R, _MOST_S = 99, 16
 _MAX_UNKNOWNS = 3000
@@ -54,7 +54,7 @@ class SkeletonFit:
         for lines in range(self._formula.lines + 1):
             for ends, entries in orbits:
                 if not self._witness.vanishes(lines, entries):
-                    yield self._fitted(lines, ends, entries)
+                    yield self._fitted(lines, ends, entries).without_zeros()
 
     def _fitted(self, lines: int, ends: Ends, entries: list[int]) -> Found:
         for powers, flips in self._hypotheses(lines, entries[0]):
@@ -64,17 +64,28 @@ class SkeletonFit:
                 sum(row) > _MAX_TOTAL_POWER + lines for row in monomials
             ):
                 raise NoSeries(lines, self._spins, _TOO_MANY)
-            found = monomials and self._solved(distinct(self._pairs, ends, monomials), entries)
-            if not found:
+            if not monomials:
                 continue
-            self._witness.subtract(found)
-            if self._witness.vanishes(lines, entries):
-                self._known.append(found)
-                for remainder in self._remainders[1:]:
-                    remainder.subtract(found)
-                return found
-            self._witness.subtract(found, -1)
+            diagrams = distinct(self._pairs, ends, monomials)
+            if values := self._solved(diagrams, entries):
+                found = _rounded(diagrams, values)
+                if self._accepts(found, entries):
+                    return found
+                for value, fraction in zip(values, found.coefficients, strict=True):
+                    if abs(value - fraction) > NEGLIGIBLE:
+                        raise _no_fraction(value, diagrams)
         raise NoSeries(lines, self._spins)
+
+    def _accepts(self, found: Found, entries: list[int]) -> bool:
+        """Take these terms off all the samples, if they leave nothing of the witness."""
+        self._witness.subtract(found)
+        if not self._witness.vanishes(int(found.monomials.lines[0]), entries):
+            self._witness.subtract(found, -1)
+            return False
+        self._known.append(found)
+        for remainder in self._remainders[1:]:
+            remainder.subtract(found)
+        return True
 
     def _hypotheses(self, lines: int, entry: int) -> Iterator[tuple[Any, bool]]:
         """Yield the powers of s at each vertex, and whether flips are respected: cheapest first."""
@@ -100,8 +111,8 @@ class SkeletonFit:
             f"its coefficient is not a polynomial in s = −2m/√(1 − m²), up to degree {MAX_POWER}",
         )
 
-    def _solved(self, monomials: Monomials, entries: list[int]) -> Found | None:
-        """Return the terms that least squares gives, or None if these diagrams do not fit."""
+    def _solved(self, monomials: Monomials, entries: list[int]) -> list[Fraction] | None:
+        """Return the values that least squares gives, or None if these diagrams do not fit."""
         lines = int(monomials.lines[0])
         design = self._design(monomials, entries)
         if len(design) > len(entries) * len(self._samples):
@@ -114,11 +125,7 @@ class SkeletonFit:
         solution = least_squares(design, list(targets))
         if solution.values is None:
             raise NoSeries(lines, self._spins, _TOO_MANY)
-        if solution.misfit > _CONSISTENT:
-            return None
-        fractions = [self._fraction(value, lines) for value in solution.values]
-        kept = [n for n, fraction in enumerate(fractions) if fraction]
-        return Found(monomials.part(kept), [fractions[n] for n in kept]) if kept else None
+        return solution.values if solution.misfit < _CONSISTENT else None
 
     def _design(self, monomials: Monomials, entries: list[int]) -> Any:
         """Return the design matrix on as few samples as tell the diagrams apart, and a spare."""
@@ -133,27 +140,6 @@ class SkeletonFit:
                 return design
             count += 1 + count // 4
 
-    def _fraction(self, value: Fraction, lines: int) -> Fraction:
-        fraction = round_to_fraction(value)
-        if fraction is not None and not _is_float(fraction):
-            error = abs(value - fraction)
-            if error * fraction.denominator**2 < _CLOSER_THAN_CHANCE and error < 1e-30:
-                return fraction
-        with mpmath.workdps(30):
-            digits = mpmath.nstr(mpmath.mpf(value.numerator) / value.denominator, 22)
-        near = value.limit_denominator(10**4)
-        if (near and abs(value / near - 1) < 1e-12) or (fraction and _is_float(fraction)):
-            symptom = (
-                f"a coefficient is {digits}, which comes from a constant with too few digits, such "
-                "as the float 1/3 or 0.1; write mpmath.mpf(1)/3 or mpmath.mpf('0.1')"
-            )
-            raise NoSeries(lines, self._spins, symptom, rounded=True)
-        symptom = (
-            f"a coefficient, {digits}, is not a fraction with a denominator below 10^18: "
-            "it is irrational, or comes from a float"
-        )
-        raise NoSeries(lines, self._spins, symptom)
-
     def _sample(self, number: int) -> Any:
         most_s = _MOST_S * self._formula.general
         return integer_sample(f"{self._seed} {number}", self._spins, _MOST_R, most_s, self._pairs)
@@ -161,6 +147,36 @@ class SkeletonFit:
     def _measured(self, samples: Sequence[Any]) -> Remainder:
         self._remainders.append(Remainder(self._formula, samples, self._known))
         return self._remainders[-1]
+
+
+def _rounded(diagrams: Monomials, values: list[Fraction]) -> Found:
+    fractions = []
+    for value in values:
+        fraction = round_to_fraction(value)
+        if (
+            fraction is None
+            or _is_float(fraction)
+            or abs(value - fraction) * fraction.denominator**2 > _CLOSER_THAN_CHANCE
+        ):
+            raise _no_fraction(value, diagrams)
+        fractions.append(fraction)
+    return Found(diagrams, fractions)
+
+
+def _no_fraction(value: Fraction, diagrams: Monomials) -> NoSeries:
+    """Describe a coefficient that fits its samples, but is no simple fraction."""
+    with mpmath.workdps(60):
+        digits = mpmath.nstr(mpmath.mpf(value.numerator) / value.denominator, 22)
+    near, exact = value.limit_denominator(10**4), round_to_fraction(value)
+    rounded = bool((near and abs(value / near - 1) < 1e-12) or (exact and _is_float(exact)))
+    symptom = (
+        "comes from a constant with too few digits, such as the float 1/3 or 0.1; "
+        "write mpmath.mpf(1)/3 or mpmath.mpf('0.1')"
+        if rounded
+        else "is not a fraction with a denominator below 10^18: it is irrational, or from a float"
+    )
+    place = int(diagrams.lines[0]), diagrams.vertices
+    return NoSeries(*place, f"a coefficient, {digits}, {symptom}", rounded)
 
 
 def _is_float(fraction: Fraction) -> bool:
