@@ -23,13 +23,14 @@ from joblib.parallel import LokyBackend, get_active_backend
 from coeffit.runtime.cores import job_count
 
 _WATCH_SECONDS = 0.2
+_LOKYS_THREAD = "ExecutorManagerThread"
 _ENDINGS = (signal.SIGINT, signal.SIGTERM)
 
 
 def spread(calls: deque[Any], jobs: int | None, threads: bool, cluster: Any) -> Iterator[Any]:
     """Take calls from a queue until it is empty, and yield their results as they finish."""
     if cluster is not None:
-        yield from _stream(calls, cluster.backend(), -1, pre_dispatch=cluster.at_once)
+        yield from _stream(calls, cluster, -1, pre_dispatch=cluster.at_once)
         return
     backend, _ = get_active_backend(prefer="threads" if threads else None)
     jobs = job_count(jobs) if jobs else get_active_backend()[1] or -1
@@ -60,6 +61,7 @@ def _stream(calls: deque[Any], backend: Any, jobs: int, **options: Any) -> Itera
     parallel = joblib.Parallel(jobs, backend, "generator_unordered", **options)
     with warnings.catch_warnings(), ExitStack() as stack:
         warnings.filterwarnings("ignore", module="joblib")  # on work that an error cancels
+        stack.enter_context(_quiet_shutdown())
         with _signals_held() if "initializer" in options else nullcontext():
             results = stack.enter_context(closing(parallel(taken())))
         yield from results
@@ -68,6 +70,22 @@ def _stream(calls: deque[Any], backend: Any, jobs: int, **options: Any) -> Itera
 def _in_turn(lock: threading.Lock, call: Callable[[], Any]) -> Any:
     with lock:
         return call()
+
+
+@contextmanager
+def _quiet_shutdown() -> Iterator[None]:
+    """Hide the KeyError that ends loky's thread when it is stopped with tasks in its queue."""
+    before = threading.excepthook
+
+    def report(event: threading.ExceptHookArgs) -> None:
+        if (event.exc_type, getattr(event.thread, "name", "")) != (KeyError, _LOKYS_THREAD):
+            before(event)
+
+    threading.excepthook = report
+    try:
+        yield
+    finally:
+        threading.excepthook = before
 
 
 @contextmanager

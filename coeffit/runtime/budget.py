@@ -2,7 +2,6 @@
 
 import os
 import sys
-from pathlib import Path
 
 from coeffit.errors import Refused
 
@@ -12,8 +11,10 @@ _UNITS = (("years", 365 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 
 
 def check_cost(request: str, core_seconds: float, memory_bytes: float, force: bool) -> None:
     """Refuse work estimated at more than a day on one core, or more than the memory there is."""
+    if force:
+        return
     available = available_memory()
-    if force or (core_seconds <= MAX_CORE_SECONDS and memory_bytes <= available):
+    if core_seconds <= MAX_CORE_SECONDS and memory_bytes <= available:
         return
     raise Refused(
         f"{request} would take about {duration(core_seconds)} on one core and "
@@ -38,9 +39,10 @@ def available_memory() -> float:
         return float("inf")
     import resource
 
+    import proclimits
+
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    container = Path("/sys/fs/cgroup/memory.max")
-    if os.access(container, os.R_OK) and (text := container.read_text().strip()).isdigit():
-        limits.append(int(text))
+    if budget := proclimits.get_memory_budget():  # cgroups v1 and v2, at every level
+        limits.append(budget.limit)
     return min(limit for limit in limits if limit > 0)

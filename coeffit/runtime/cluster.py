@@ -1,25 +1,72 @@
-"""Reach a Dask cluster through joblib's Dask back end, and turn its failures into plain errors."""
+"""Give joblib a Dask cluster to run on, and turn the cluster's failures into plain errors."""
 
+import asyncio
 import logging
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, contextmanager
-from types import SimpleNamespace
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
+
+from joblib import ParallelBackendBase
 
 from coeffit.errors import Refused
 from coeffit.version import __version__
 
 CONNECT_SECONDS = 3
 WORKER_SECONDS = 600
+_LEAST_AT_ONCE = 256  # more workers may join
 _MISSING_EXTRA = "--scheduler needs Dask; install coeffit with its extra: pip install '.[cluster]'"
 
 
+class Cluster(ParallelBackendBase):  # type: ignore[misc]
+    """A joblib back end on which every task ends, with its result or with an error.
+
+    joblib's Dask back end waits for ever on a task that the scheduler has given up, on a result
+    that it was fetching when the scheduler died, and on a task that it submits after that.
+    """
+
+    supports_retrieve_callback = True
+
+    def __init__(self, client: Any) -> None:
+        super().__init__()
+        self._client = client
+        self.at_once = max(_LEAST_AT_ONCE, 2 * sum(client.nthreads().values()))
+        """The number of tasks to leave with the scheduler."""
+
+    def effective_n_jobs(self, n_jobs: int) -> int:
+        """With 1, joblib would do the work here. The number has no other use."""
+        return 2
+
+    def submit(self, func: Any, callback: Callable[[Any], None]) -> Any:
+        """Start a task, and call back when it has ended."""
+        loop = self._client.loop.asyncio_loop
+        future = asyncio.run_coroutine_threadsafe(self._outcome(func), loop)
+        future.add_done_callback(callback)
+        return future
+
+    def retrieve_result_callback(self, future: Any) -> Any:
+        """Return the result of a task that has ended, or raise its error."""
+        return future.result()
+
+    async def _outcome(self, func: Any) -> Any:
+        from distributed import KilledWorker
+
+        task = None
+        try:
+            task = self._client.submit(func, pure=False)
+            return await task
+        except (Exception, asyncio.CancelledError) as error:
+            lost = task.status != "error" if task else self._client.status != "running"
+            if lost or isinstance(error, KilledWorker):
+                raise BrokenExecutor(str(error)) from None
+            raise
+
+
 @contextmanager
-def connected(address: str) -> Iterator[Any]:
-    """Yield a function that makes a joblib back end on the scheduler at ``address``."""
+def connected(address: str) -> Iterator[Cluster]:
+    """Yield a back end on the scheduler at ``address``."""
     try:
         from distributed import Client
     except ImportError:
@@ -32,9 +79,18 @@ def connected(address: str) -> Iterator[Any]:
             stack.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL + 1)
         client = _connect(Client, address)
-        stack.callback(client.close)
-        _check_workers(client, address)
-        yield SimpleNamespace(backend=lambda: _backend(client), at_once=128)
+        stack.callback(_close, client)
+        try:
+            _check_workers(client, address)
+            cluster = Cluster(client)
+        except OSError:
+            raise Refused(f"the Dask scheduler at {address} stopped answering") from None
+        yield cluster
+
+
+def _close(client: Any) -> None:
+    with suppress(Exception):  # a client that has lost its scheduler is closing itself
+        client.close()
 
 
 def _connect(client_type: Any, address: str) -> Any:
@@ -80,25 +136,3 @@ def _check_workers(client: Any, address: str) -> None:
                 f"the worker {worker} has coeffit version {version}, and this is {__version__}; "
                 "install the same version everywhere"
             )
-
-
-def _backend(client: Any) -> Any:
-    from joblib._dask import DaskDistributedBackend
-
-    class Backend(DaskDistributedBackend):  # type: ignore[misc]
-        """joblib's own would wait for ever on a task that the scheduler has given up."""
-
-        def effective_n_jobs(self, n_jobs: int) -> int:
-            return 2  # with 1, joblib would do the work here; the number has no other use
-
-        def submit(self, func: Any, callback: Any = None) -> Any:
-            future = super().submit(func, callback)
-            future.add_done_callback(lambda done: done.exception() and callback(done.exception()))
-            return future
-
-        def retrieve_result_callback(self, out: Any) -> Any:
-            if isinstance(out, BaseException):
-                raise BrokenExecutor(str(out))
-            return super().retrieve_result_callback(out)
-
-    return Backend(client=client)

@@ -16,10 +16,11 @@ class Processes:
         self.started = []
 
     def start(self, *arguments, module="coeffit", **options):
+        return self.launch([sys.executable, "-m", module, *arguments], **options)
+
+    def launch(self, command, **options):
         options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True} | options
-        process = subprocess.Popen(
-            [sys.executable, "-m", module, *map(str, arguments)], start_new_session=True, **options
-        )
+        process = subprocess.Popen(list(map(str, command)), start_new_session=True, **options)
         self.started.append(process)
         return process
 

@@ -5,15 +5,18 @@ import os
 import socket
 import subprocess
 import sys
+import time
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
-from coeffit import CheckFailed, Refused, derive, fit, save
+from coeffit import CheckFailed, Refused, derive, fit, load, save
 from coeffit.runtime import cluster as module
 from coeffit.runtime.batch import Batch
 
 distributed = pytest.importorskip("distributed")
+SBATCH = Path(__file__).parents[2] / "scripts" / "derive.sbatch"
 
 
 @pytest.fixture
@@ -100,3 +103,49 @@ def test_an_empty_address_or_a_missing_extra_is_refused(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(Refused, match=r"\[cluster\]"):
         derive(3, scheduler="")
+
+
+@pytest.mark.parametrize("moment", ["while a result is fetched", "between two batches"])
+def test_a_lost_scheduler_is_an_error_and_not_a_hang(start_cluster, monkeypatch, moment):
+    """At these moments no task is waiting at the scheduler, so Dask cancels none."""
+    monkeypatch.setattr(module, "CONNECT_SECONDS", 1)
+    cluster, fetch = start_cluster(1), distributed.Client._gather
+
+    def kill():
+        cluster.scheduler.kill()
+        cluster.scheduler.wait()
+
+    def kill_and_fetch(*arguments, **options):
+        kill()
+        return fetch(*arguments, **options)
+
+    with Batch(scheduler=cluster.address) as batch:
+        with pytest.raises(ZeroDivisionError):
+            list(batch.map(divmod, [(1, 0)], ""))
+        if moment == "between two batches":
+            kill()
+            time.sleep(1.5)
+        else:
+            monkeypatch.setattr(distributed.Client, "_gather", kill_and_fetch)
+        with pytest.raises(CheckFailed, match="cluster was lost"):
+            list(batch.map(abs, [(1,)], ""))
+
+
+def test_two_slurm_jobs_on_one_node_each_have_their_own_scheduler(tmp_path, processes):
+    srun = tmp_path / "srun"  # a stand-in, which starts one worker
+    srun.write_text('#!/bin/sh\necho "$3" > address\nexec "$@" --no-nanny $ON_LOOPBACK\n')
+    srun.chmod(0o755)
+    environment = os.environ | {
+        "PATH": os.pathsep.join([str(tmp_path), str(Path(sys.executable).parent), os.defpath]),
+        "SCHEDULER_HOST": "127.0.0.1",
+        "ON_LOOPBACK": "--host 127.0.0.1 --dashboard-address 127.0.0.1:0",
+    }
+    folders = [tmp_path / "first", tmp_path / "second"]
+    for folder in folders:
+        folder.mkdir()
+    jobs = [processes.launch(["bash", SBATCH, 5], cwd=x, env=environment) for x in folders]
+    for job, folder in zip(jobs, folders, strict=True):
+        status, err = processes.finish(job)
+        assert status == 0, err
+        assert load(folder / "zero-irreducible-5.json.gz") == derive(5)
+    assert len({(folder / "address").read_text() for folder in folders}) == 2

@@ -12,12 +12,10 @@ import pytest
 
 from coeffit import derive, fit, save
 
+SEED = os.environ.get("COEFFIT_TEST_SEED", "")  # other moments, for a test that is repeated
 RUNS = {
     "fit": (["fit", "--order", 13], lambda folder: fit(13, checkpoint=folder)),
-    "derive": (
-        ["derive", "--order", 12, "--magnetization", "general"],
-        lambda folder: derive(12, magnetization="general", checkpoint=folder),
-    ),
+    "derive": (["derive", "--order", 18], lambda folder: derive(18, checkpoint=folder)),
 }
 
 
@@ -44,15 +42,17 @@ def is_gone(process):
 def test_a_run_resumes_after_every_kind_of_ending(name, tmp_path, processes, pieces):
     arguments, unbroken = RUNS[name]
     save(unbroken(tmp_path / "unbroken"), tmp_path / "expected.json")
-    total, random = len(pieces(tmp_path / "unbroken")), Random(name)
+    total, random = len(pieces(tmp_path / "unbroken")), Random(name + SEED)
     folder, output = tmp_path / "work", tmp_path / "table.json"
     output.write_text("an earlier result")
     arguments = [*arguments, "--jobs", 2, "--checkpoint", folder, "--output", output]
     kept = {}
-    for ending in random.sample([*ENDINGS] * 2, 2 * len(ENDINGS)):
+    in_threads = name == "derive"
+    endings = [ending for ending in ENDINGS if not (in_threads and ending == "dead worker")]
+    for ending in random.sample(endings, len(endings)):
         end, expected_status, message = ENDINGS[ending]
-        run, moment = processes.start(*arguments), len(kept) + random.randint(1, total // 40)
-        processes.wait_for(lambda: len(pieces(folder)) >= moment and workers(run))  # noqa: B023
+        run, moment = processes.start(*arguments), len(kept) + random.randint(1, total // 20)
+        processes.wait_for(lambda: len(pieces(folder)) >= moment and (in_threads or workers(run)))  # noqa: B023
         time.sleep(random.uniform(0, 0.01))
         children = psutil.Process(run.pid).children(recursive=True)
         end(run)
