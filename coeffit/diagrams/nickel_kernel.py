@@ -31,7 +31,8 @@ def renumber(matrices: Bytes, powers: Bytes, capacity: int) -> Integers:
         _find_twins(matrix, powers[graph], twin)
         for v in range(size):
             orders[0, 0, v] = v
-        starts[0, 0], counts[0, 0], ties = 1 << size, 1, 1
+        starts[0, 0], counts[0, 0] = 1 << size, 1
+        ties = counts[0, 0]  # for a literal 1, Numba would compile each step twice
         for place in range(size):
             ties = _number_next(matrix, twin, place, ties, orders, starts, counts, least)
         if ties == 0:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
 from collections.abc import ItemsView, Iterable, Iterator, KeysView, Mapping, ValuesView
 from fractions import Fraction
 from functools import cached_property
@@ -11,6 +10,7 @@ from numbers import Rational
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coeffit.diagrams.diagram import Diagram, sort_key
 from coeffit.errors import Refused
@@ -27,6 +27,7 @@ class Terms(Mapping[Diagram, Fraction]):
         """Join blocks that come in the table's order. Those of one size become one."""
         groups = groupby(filter(len, blocks), lambda block: (block.lines, block.vertices))
         self._by_size = {size: Block.joined(list(group)) for size, group in groups}
+        self._keys: dict[tuple[int, int], NDArray[np.bytes_]] = {}  # made by the first look-up
         self._count = sum(map(len, self.blocks))
         for block in self.blocks:
             for column in block.columns:
@@ -63,16 +64,13 @@ class Terms(Mapping[Diagram, Fraction]):
     def __getitem__(self, diagram: Diagram) -> Fraction:
         if self._count <= _MOST_KEPT:
             return self._objects[diagram]
-        if isinstance(diagram, Diagram) and (
-            block := self._by_size.get((diagram.lines, diagram.vertices))
-        ):
-            wanted = sort_key(diagram)[2:]
-
-            def key(row: int) -> tuple[bytes, tuple[int, ...]]:
-                return (~block.triangles[row]).tobytes(), tuple(block.powers[row].tolist())
-
-            row = bisect_left(range(len(block)), wanted, key=key)
-            if row < len(block) and key(row) == wanted:
+        size = (diagram.lines, diagram.vertices) if isinstance(diagram, Diagram) else (0, 0)
+        if block := self._by_size.get(size):
+            if size not in self._keys:
+                self._keys[size] = block.sort_keys()
+            keys, wanted = self._keys[size], b"".join(map(bytes, sort_key(diagram)[2:]))
+            row = keys.searchsorted(wanted)
+            if keys[row : row + 1].tobytes() == wanted:
                 return Fraction(int(block.numerators[row]), int(block.denominators[row]))
         raise KeyError(diagram)
 
