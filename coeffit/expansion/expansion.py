@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from types import MappingProxyType
@@ -114,6 +114,33 @@ class Expansion:
         from coeffit.expansion import evaluation
 
         return evaluation.fields(self, m, c)
+
+    def to_sympy(
+        self,
+        spins: int,
+        quantity: str = "entropy",
+        ends: Iterable[int] = (),
+        *,
+        from_order: int | None = None,
+        min_spins: int | None = None,
+        variables: str = "r",
+    ) -> Any:
+        """Return the entropy, a coupling or a field of so many spins, as a SymPy expression.
+
+        ``ends`` is ``(i, j)`` or ``(i,)``, by default the first spins. The other options are those
+        of ``export``. It needs the extra ``sympy``.
+        """
+        from coeffit.expansion.notation import to_sympy
+
+        return to_sympy(
+            self,
+            spins,
+            quantity,
+            ends,
+            from_order=from_order,
+            min_spins=min_spins,
+            variables=variables,
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         kind = self.magnetization, self.basis, self.order
