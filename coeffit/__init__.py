@@ -21,6 +21,7 @@ __all__ = [
     "Model",
     "Refused",
     "Solution",
+    "as_data",
     "certify",
     "derive",
     "expand",
@@ -40,7 +41,7 @@ __all__ = [
 _HOMES = {
     "audit": ("Check", "verify"),
     "certification": ("Certificate", "certify"),
-    "datafiles": ("Data", "read_data"),
+    "datafiles": ("Data", "as_data", "read_data"),
     "diagrams": ("Diagram", "list_diagrams"),
     "exact": ("Solution", "solve"),
     "expansion": ("Expansion", "load", "save"),
@@ -55,7 +56,7 @@ _HOMES = {
 if TYPE_CHECKING:
     from coeffit.audit import Check, verify
     from coeffit.certification import Certificate, certify
-    from coeffit.datafiles import Data, read_data
+    from coeffit.datafiles import Data, as_data, read_data
     from coeffit.derivation import derive
     from coeffit.diagrams import Diagram, list_diagrams
     from coeffit.exact import Solution, solve

@@ -31,7 +31,7 @@ FIT_REACH = {
 }
 PLAIN_REACH = {"zero": 10, "general": 7}
 PLAIN_RULE_REACH = 8
-TWO_STATE_REACH = 11
+TWO_STATE_REACH = 12
 
 Outcome = tuple[str, bool]
 

@@ -37,6 +37,8 @@ def test_examples(page, tmp_path, monkeypatch):
     names = {}
     for language, block in BLOCK.findall(page.read_text()):
         if language == "python":
+            if saved := re.match(r"# (\w+\.py)\n", block):
+                Path(saved[1]).write_text(block)
             exec(compile(block, page.name, "exec"), names)
         else:
             run_console(block)
