@@ -52,6 +52,7 @@ def nested_loops(table, m, c):
     ("magnetization", "order", "spins"),
     [("zero", 7, 6), ("zero", 7, 3), ("general", 5, 5), ("general", 5, 2), ("general", 3, 1)],
 )
+@pytest.mark.filterwarnings("ignore:the series grows")
 def test_contractions_equal_nested_loops(magnetization, order, spins):
     table = arbitrary_table(order, magnetization)
     m, c = draw(spins, magnetization, scale=0.6)

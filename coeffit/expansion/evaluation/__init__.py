@@ -1,8 +1,8 @@
-"""Evaluate a table at given magnetizations m and connected correlations c.
+"""Evaluate a table at magnetizations m and connected correlations c, or at Potts frequencies.
 
-Floats give floats. If m or c holds an mpmath number, so does the result, at mpmath's working
-precision. The diagonal of c is ignored. Each sum over distinct spins is rewritten as free sums
-(``free_sums``), which are contracted along a cached plan (``planning``, ``contraction``).
+The result is in floats, unless some entry asks for more digits (``runtime.numbers.precision_of``).
+Each sum over distinct spins is rewritten as free sums (``free_sums``), which are contracted along a
+cached plan (``planning``, ``contraction``).
 """
 
 from coeffit.expansion.evaluation.quantities import (

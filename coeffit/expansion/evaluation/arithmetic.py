@@ -1,15 +1,12 @@
 """The few operations that differ between floats and numbers of many digits."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from fractions import Fraction
-from numbers import Rational
 from typing import Any
 
 import numpy as np
 
-from coeffit.expansion.evaluation.contraction import Array
+from coeffit.runtime.numbers import Array, exact_array, float_array, mpmath_number, precision_of
 
 # Free sums cancel one another, so the work carries more bits than the result.
 _GUARD_BITS = 32
@@ -17,6 +14,10 @@ _GUARD_BITS = 32
 
 class Floats:
     """Double precision, in NumPy's own arrays."""
+
+    def read(self, values: Array, name: str) -> Array:
+        """Check a user's numbers. ``array`` takes the result."""
+        return float_array(values, name)
 
     def array(self, numbers: Any) -> Array:
         return np.array(numbers, dtype=float)
@@ -29,6 +30,9 @@ class Floats:
 
     def sqrt(self, numbers: Array) -> Array:
         return np.asarray(np.sqrt(numbers))
+
+    def log(self, numbers: Array) -> Array:
+        return np.asarray(np.log(numbers))
 
     def log1p(self, numbers: Array) -> Array:
         return np.asarray(np.log1p(numbers))
@@ -48,26 +52,28 @@ class Floats:
 class ManyDigits(Floats):
     """mpmath numbers outside. Inside, arrays of gmpy2 numbers, which are several times faster."""
 
-    def __init__(self, context: Any) -> None:
+    def __init__(self, context: Any, bits: int) -> None:
         import gmpy2
 
-        self._gmpy2, self._context = gmpy2, context
+        self._gmpy2, self._context, self._bits = gmpy2, context, bits
+
+    def read(self, values: Array, name: str) -> Array:
+        return exact_array(values, name)
 
     def array(self, numbers: Any) -> Array:
-        return _each(self._number, numbers)
+        return _each(lambda x: self._gmpy2.mpfr(x, 0), numbers)
 
     def result(self, numbers: Any) -> Any:
-        def rounded(number: Any) -> Any:
-            mantissa, exponent = self._gmpy2.mpfr(number).as_mantissa_exp()
-            return self._context.mpf((int(mantissa), int(exponent)))
-
-        return _each(rounded, numbers)[()]
+        return _each(lambda x: mpmath_number(x, self._bits, self._context), numbers)[()]
 
     def finite(self, numbers: Any) -> bool:
         return bool(_each(self._gmpy2.is_finite, numbers).all())
 
     def sqrt(self, numbers: Array) -> Array:
         return _each(self._gmpy2.sqrt, numbers)
+
+    def log(self, numbers: Array) -> Array:
+        return _each(self._gmpy2.log, numbers)
 
     def log1p(self, numbers: Array) -> Array:
         return _each(self._gmpy2.log1p, numbers)
@@ -77,10 +83,10 @@ class ManyDigits(Floats):
         spins = len(r)
         rows = self.array(np.eye(spins, 2 * spins) + np.eye(spins, 2 * spins, spins))
         rows[:, :spins] += r
-        value = self._number(0)
+        value = self._gmpy2.mpfr(0)
         for spin in range(spins):
             pivot = rows[spin, spin]
-            if pivot <= 4 * spins * self._gmpy2.exp2(-self._context.prec):
+            if pivot <= 4 * spins * self._gmpy2.exp2(-self._bits):
                 return None
             value += self._gmpy2.log(pivot) / 2
             row = rows[spin] / pivot
@@ -88,31 +94,19 @@ class ManyDigits(Floats):
             rows[spin] = row
         return value, rows[:, spins:]
 
-    def _number(self, number: Any) -> Any:
-        if hasattr(number, "_mpf_"):
-            if not self._context.isfinite(number):
-                return self._gmpy2.mpfr(math.nan)
-            negative, mantissa, exponent, _ = number._mpf_
-            size = self._gmpy2.mul_2exp(self._gmpy2.mpfr(mantissa), exponent)
-            return -size if negative else size
-        if isinstance(number, Rational):
-            return self._gmpy2.mpfr(Fraction(int(number.numerator), int(number.denominator)))
-        return self._gmpy2.mpfr(float(number))
-
 
 @contextmanager
 def arithmetic_of(*arrays: Array) -> Iterator[Floats]:
-    """Work at mpmath's present precision if any entry is an mpmath number, else in floats."""
-    entries = (entry for array in arrays if array.dtype == object for entry in array.flat)
-    context = next((entry.context for entry in entries if hasattr(entry, "_mpf_")), None)
+    """Work in floats, unless some entry asks for more digits."""
+    precision = precision_of(arrays)
     with np.errstate(over="ignore", invalid="ignore"):  # inputs and results are checked instead
-        if context is None:
+        if precision is None:
             yield Floats()
         else:
             import gmpy2
 
-            with gmpy2.context(precision=context.prec + _GUARD_BITS):
-                yield ManyDigits(context)
+            with gmpy2.context(precision=precision[1] + _GUARD_BITS):
+                yield ManyDigits(*precision)
 
 
 def _each(function: Any, numbers: Any) -> Array:

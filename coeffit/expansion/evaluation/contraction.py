@@ -6,12 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coeffit.expansion.evaluation.free_sums import Family
-from coeffit.expansion.evaluation.planning import TERM, Axes, Plan, plan, product_axes
-
-Array = NDArray[Any]
+from coeffit.expansion.evaluation.planning import TERM, Axes, Plan, plan, product_axes, vertex_axes
+from coeffit.runtime.numbers import Array
 
 # The most entries that the tensors of one slice hold together: 16 MB of floats.
 SLICE_ENTRIES = 1 << 21
@@ -38,11 +36,12 @@ def contract(
 ) -> None:
     """Add a family's free sums, times ``weights``, to ``total``.
 
-    ``r[k]`` and ``s[k]`` hold the k-th power of each entry.
+    ``r[k]`` and ``s[k]`` hold the k-th power of each entry. For Potts spins each index of theirs
+    is a spin followed by its state.
     """
-    steps = plan(family.graph)
-    full = steps.sizes(len(weights), s.shape[1])
-    sizes = steps.slice_sizes(len(weights), s.shape[1], limit)
+    steps = plan(family.graph, family.spins, *s.shape[2:])
+    full = steps.sizes(len(weights), *s.shape[1:])
+    sizes = steps.slice_sizes(full, limit)
     cuts = [[slice(i, i + size) for i in range(0, full[a], size)] for a, size in sizes.items()]
     for cut in itertools.product(*cuts):
         window = dict(zip(sizes, cut, strict=True))
@@ -60,7 +59,10 @@ class _Edge:
 
     def __init__(self, family: Family, edge: int, window: dict[int, slice]) -> None:
         ends = family.graph[edge]
-        self.spins = (window[ends[0]], window[ends[1]])
+        self.ends = [tuple(window[axis] for axis in vertex_axes(i, family.spins)) for i in ends]
+        self.place = self.ends[0] + self.ends[1]
+        depth = len(self.ends[0])
+        self.axes = (tuple(range(1, 1 + depth)), tuple(range(1 + depth, 1 + 2 * depth)))
         self.lines = family.lines[window[TERM], edge]
         earlier = {vertex for other in family.graph[:edge] for vertex in other}
         self.powers = {
@@ -70,23 +72,30 @@ class _Edge:
         }
 
     def matrices(self, r: Array, s: Array) -> Array:
-        return self._weighted(r[self.lines, *self.spins], s)
+        return self._weighted(r[self.lines, *self.place], s)
 
     def add_derivatives(self, adjoint: Array, r: Array, s: Array, total: Sum) -> None:
-        slope = r[self.lines - 1, *self.spins] * self.lines.astype(r.dtype)[:, None, None]
-        by_r = (adjoint * self._weighted(slope, s)).sum(axis=0)
-        total.by_r[self.spins] += by_r
-        total.by_r.T[self.spins] += by_r
+        by_r = (adjoint * self._weighted(_slope(r, self.lines, self.place), s)).sum(axis=0)
+        total.by_r[self.place] += by_r
+        turned = [axis - 1 for axis in self.axes[1] + self.axes[0]]
+        total.by_r.transpose(turned)[self.place] += by_r
         for side, powers in self.powers.items():
-            rest = adjoint * self._weighted(r[self.lines, *self.spins], s, without=side)
-            slope = s[np.maximum(powers - 1, 0), self.spins[side]] * powers.astype(s.dtype)[:, None]
-            total.by_s[self.spins[side]] += (rest.sum(axis=2 - side) * slope).sum(axis=0)
+            rest = adjoint * self._weighted(r[self.lines, *self.place], s, without=side)
+            by_s = rest.sum(axis=self.axes[1 - side]) * _slope(s, powers, self.ends[side])
+            total.by_s[self.ends[side]] += by_s.sum(axis=0)
 
     def _weighted(self, matrices: Array, s: Array, without: int | None = None) -> Array:
         for side, powers in self.powers.items():
             if side != without:
-                matrices = matrices * np.expand_dims(s[powers, self.spins[side]], 2 - side)
+                factors = s[powers, *self.ends[side]]
+                matrices = matrices * np.expand_dims(factors, self.axes[1 - side])
         return matrices
+
+
+def _slope(table: Array, powers: Array, place: tuple[slice, ...]) -> Array:
+    """Return the derivative of each of these powers, from a table of powers."""
+    factors = powers.astype(table.dtype).reshape(-1, *[1] * len(place))
+    return np.asarray(table[np.maximum(powers - 1, 0), *place] * factors)
 
 
 def _forwards(steps: Plan, edges: list[Array]) -> list[Array]:

@@ -3,6 +3,9 @@
 By Möbius inversion, the sum of a diagram over distinct spins is the sum, over the partitions of
 its vertices, of Π (−1)^(b−1) (b−1)! over blocks of size b, times the free sum of the diagram with
 each block merged. Since r_ii = 0, a block with a line inside it gives nothing.
+
+In a Potts diagram the partitions are of the spins, and the copies in a block stay apart. With
+``r = c / √(p p)`` and ``s = 1 / √p``, a copy with d lines is a sum over its states of ``s^(d−2)``.
 """
 
 import math
@@ -17,7 +20,8 @@ from numpy.typing import NDArray
 
 from coeffit.diagrams import Diagram
 from coeffit.diagrams.canonical import Bytes, canonical_forms
-from coeffit.expansion.evaluation.planning import Graph
+from coeffit.diagrams.diagram import TIE
+from coeffit.expansion.evaluation.planning import Axes, Graph
 
 Term = tuple[Diagram, Fraction]
 Integers = NDArray[np.int64]
@@ -30,25 +34,30 @@ class Family:
     """Free sums on one simple graph. Each has a row of multiplicities, of powers, and a weight."""
 
     graph: Graph
+    spins: Axes | None
+    """The spin of each vertex, if the vertices are copies of Potts spins."""
     lines: Integers
     powers: Integers
     weights: tuple[Fraction, ...]
 
 
 @lru_cache(maxsize=64)
-def free_sums(terms: tuple[Term, ...]) -> tuple[Family, ...]:
+def free_sums(terms: tuple[Term, ...], potts: bool = False) -> tuple[Family, ...]:
     """Return the free sums that add up to ``terms``, with equal ones merged."""
     scaled = [(diagram, Fraction(value, diagram.symmetry)) for diagram, value in terms]
     denominator = math.lcm(*(value.denominator for _, value in scaled))
-    numerators = _merged_quotients([(one, int(value * denominator)) for one, value in scaled])
+    whole = [(diagram, int(value * denominator)) for diagram, value in scaled]
+    numerators = _merged_quotients(whole, potts)
     members = defaultdict(list)
     for (vertices, code), numerator in numerators.items():
         if numerator:
             matrix = np.frombuffer(code, np.uint8).reshape(vertices, vertices)
-            rows, columns = np.nonzero(np.triu(matrix, 1))
+            rows, columns = np.nonzero(np.triu(matrix % TIE, 1))
             graph = tuple(zip(rows.tolist(), columns.tolist(), strict=True))
-            members[graph].append((matrix, Fraction(numerator, denominator)))
-    return tuple(_family(graph, group) for graph, group in members.items())
+            first = ((matrix == TIE) | np.eye(vertices, dtype=bool)).argmax(axis=1) if potts else ()
+            spins = tuple(map(int, first)) or None
+            members[graph, spins].append((matrix, Fraction(numerator, denominator)))
+    return tuple(_family(*key, group) for key, group in members.items())
 
 
 def graph_of(diagram: Diagram) -> Graph:
@@ -56,24 +65,36 @@ def graph_of(diagram: Diagram) -> Graph:
     return tuple((i, j) for i, j, _ in diagram.edges)
 
 
-def _family(graph: Graph, members: Sequence[tuple[Bytes, Fraction]]) -> Family:
+def spin_graph(diagram: Diagram) -> Graph:
+    """Return the pairs of spins that a diagram joins."""
+    spins = diagram.spins
+    pairs = ((spins[i], spins[j]) for i, j, _ in diagram.edges)
+    return tuple(sorted({(min(pair), max(pair)) for pair in pairs}))
+
+
+def _family(graph: Graph, spins: Axes | None, members: Sequence[tuple[Bytes, Fraction]]) -> Family:
     matrices = np.array([matrix for matrix, _ in members], dtype=np.int64)
     rows, columns = np.transpose(graph)
     powers = matrices.diagonal(axis1=1, axis2=2).copy()
-    return Family(graph, matrices[:, rows, columns], powers, tuple(value for _, value in members))
+    weights = tuple(value for _, value in members)
+    return Family(graph, spins, matrices[:, rows, columns], powers, weights)
 
 
-def _merged_quotients(terms: Sequence[tuple[Diagram, int]]) -> dict[tuple[int, bytes], int]:
+def _merged_quotients(
+    terms: Sequence[tuple[Diagram, int]], potts: bool
+) -> dict[tuple[int, bytes], int]:
     """Add up weights by quotient: its size, and its matrix with the powers on the diagonal."""
     totals: defaultdict[tuple[int, bytes], int] = defaultdict(int)
+    quotients = _potts_quotients if potts else _quotients
+    compiled = len(terms) > _DIAGRAMS_PER_BATCH or None
     for start in range(0, len(terms), _DIAGRAMS_PER_BATCH):
         by_size = defaultdict(list)
         for diagram, value in terms[start : start + _DIAGRAMS_PER_BATCH]:
-            for matrices, powers, weights in _quotients(diagram):
+            for matrices, powers, weights in quotients(diagram):
                 by_size[powers.shape[1]].append((matrices, powers, weights.astype(object) * value))
         for size, parts in by_size.items():
             matrices, powers, values = map(np.concatenate, zip(*parts, strict=True))
-            matrices, powers, _ = canonical_forms(matrices, powers)
+            matrices, powers, _ = canonical_forms(matrices, powers, compiled)
             matrices[:, range(size), range(size)] = powers
             for matrix, value in zip(matrices, values, strict=True):
                 totals[size, matrix.tobytes()] += value
@@ -88,6 +109,17 @@ def _quotients(diagram: Diagram) -> Iterator[tuple[Bytes, Bytes, Integers]]:
     for size in set(sizes.tolist()):
         member = (blocks[sizes == size, None, :] == np.arange(size)[:, None]).astype(np.uint8)
         yield member @ matrix @ member.transpose(0, 2, 1), member @ powers, weights[sizes == size]
+
+
+def _potts_quotients(diagram: Diagram) -> Iterator[tuple[Bytes, Bytes, Integers]]:
+    """Do the same for a Potts diagram, whose quotients have the same lines and more ties."""
+    spins, powers = diagram.spins, np.array(diagram.degrees) - 2
+    if powers.min() >= 0:  # a copy with one line averages to zero
+        blocks, weights = _colourings(spin_graph(diagram), max(spins) + 1)
+        blocks = blocks[:, spins]
+        tied = (blocks[:, None] == blocks[:, :, None]) & ~np.eye(len(spins), dtype=bool)
+        matrices = diagram.matrix() + tied * np.uint8(TIE)
+        yield matrices, np.tile(powers.astype(np.uint8), (len(weights), 1)), weights
 
 
 @lru_cache(maxsize=256)

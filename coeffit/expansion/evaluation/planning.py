@@ -1,7 +1,8 @@
 """Plan the contraction of a graph: which tensors to multiply, in what order, in what slices.
 
-A tensor has one axis for each vertex that it still depends on. The axis ``TERM`` runs over the
-diagrams that share the graph, so that they are all contracted at once.
+A tensor has one axis for each spin that it still depends on and, in a Potts diagram, one for the
+state of each such copy. The axis ``TERM`` runs over the diagrams that share the graph, so that they
+are all contracted at once.
 """
 
 import math
@@ -11,8 +12,11 @@ from functools import lru_cache
 from opt_einsum.paths import greedy
 
 TERM = -1
+STATE = 32
+"""The axis of a copy's state is its number plus this."""
 Axes = tuple[int, ...]
 Graph = tuple[tuple[int, int], ...]
+Sizes = dict[int, int]
 
 # Plans are made for this many spins. The best order of products hardly depends on the number.
 _TYPICAL_SPINS = 32
@@ -25,51 +29,61 @@ class Plan:
     axes: tuple[Axes, ...]
     products: tuple[tuple[int, int], ...]
 
-    def entries(self, sizes: dict[int, int]) -> int:
+    def entries(self, sizes: Sizes) -> int:
         """Count the entries of all tensors, given the length of each axis."""
         return sum(math.prod(sizes[axis] for axis in axes) for axes in self.axes)
 
-    def multiplications(self, sizes: dict[int, int]) -> int:
+    def multiplications(self, sizes: Sizes) -> int:
         """Count the multiplications of all products, given the length of each axis."""
         return sum(
             math.prod(sizes[axis] for axis in {*self.axes[left], *self.axes[right]})
             for left, right in self.products
         )
 
-    def sizes(self, terms: int, spins: int) -> dict[int, int]:
+    def sizes(self, terms: int, spins: int, states: int = 1) -> Sizes:
         """Return the length of each axis, ``TERM`` first."""
-        return {axis: terms if axis == TERM else spins for axes in self.axes for axis in axes}
+        return {
+            axis: terms if axis == TERM else spins if axis < STATE else states
+            for axes in self.axes
+            for axis in axes
+        }
 
-    def slice_sizes(self, terms: int, spins: int, limit: int) -> dict[int, int]:
+    def slice_sizes(self, full: Sizes, limit: int) -> Sizes:
         """Halve axes until the tensors of one slice hold at most ``limit`` entries."""
-        sizes = self.sizes(terms, spins)
+        sizes = full
         while self.entries(sizes) > limit and max(sizes.values()) > 1:
             # Slices along TERM repeat no work, so vertices are cut only once it is used up.
             axes = [TERM] if sizes[TERM] > 1 else [axis for axis in sizes if sizes[axis] > 1]
             sizes = min(
                 (sizes | {axis: (sizes[axis] + 1) // 2} for axis in axes),
-                key=lambda halved: self.entries(halved) * slice_count(halved, terms, spins),
+                key=lambda halved: self.entries(halved) * slice_count(halved, full),
             )
         return sizes
 
 
-def slice_count(sizes: dict[int, int], terms: int, spins: int) -> int:
-    """Count the slices of the given lengths that cover all terms and all spins."""
-    return math.prod(-(-(terms if axis == TERM else spins) // size) for axis, size in sizes.items())
+def slice_count(sizes: Sizes, full: Sizes) -> int:
+    """Count the slices of the given lengths that cover the full ones."""
+    return math.prod(-(-full[axis] // size) for axis, size in sizes.items())
+
+
+def vertex_axes(vertex: int, spins: Axes | None) -> Axes:
+    """Return a vertex's axes. A Potts diagram has ``spins``, the spin of each copy."""
+    return (vertex,) if spins is None else (spins[vertex], STATE + vertex)
 
 
 @lru_cache(maxsize=1 << 15)
-def plan(graph: Graph) -> Plan:
-    """Plan the sum, over a spin for each vertex, of a product of one matrix for each edge.
+def plan(graph: Graph, spins: Axes | None = None, states: int = 1) -> Plan:
+    """Plan the sum, over the axes of each vertex, of a product of one tensor for each edge.
 
     >>> square = plan(((0, 1), (0, 2), (1, 3), (2, 3)))
     >>> square.multiplications(square.sizes(terms=1, spins=100))
     2010000
     """
-    axes: list[Axes] = [(TERM, *edge) for edge in graph]
+    edges = [vertex_axes(i, spins) + vertex_axes(j, spins) for i, j in graph]
+    axes: list[Axes] = [(TERM, *edge) for edge in edges]
     products: list[tuple[int, int]] = []
     waiting = list(range(len(graph)))
-    for positions in _path(graph):
+    for positions in _path(edges, states):
         left, right = (waiting.pop(position) for position in sorted(positions, reverse=True))
         needed = {TERM}.union(*(axes[other] for other in waiting))
         waiting.append(len(axes))
@@ -85,9 +99,8 @@ def product_axes(left: Axes, right: Axes, needed: set[int]) -> Axes:
     return tuple(axis for axis in (*shared, *own) if axis in needed)
 
 
-def _path(graph: Graph) -> list[tuple[int, ...]]:
-    if len(graph) == 1:
+def _path(edges: list[Axes], states: int) -> list[tuple[int, ...]]:
+    if len(edges) == 1:
         return []
-    inputs = [frozenset(edge) for edge in graph]
-    sizes = {vertex: _TYPICAL_SPINS for edge in graph for vertex in edge}
-    return list(greedy(inputs, frozenset(), sizes))
+    sizes = {axis: _TYPICAL_SPINS if axis < STATE else states for edge in edges for axis in edge}
+    return list(greedy([frozenset(edge) for edge in edges], frozenset(), sizes))
