@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable, Sequence
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -11,14 +12,16 @@ if TYPE_CHECKING:
     from coeffit.expansion import Expansion
 
 _TERMS_SHOWN_BESIDE_A_FILE = 200
+_ROWS_ALIGNED_TOGETHER = 100_000
 
 
 def print_columns(header: Sequence[str], rows: Iterable[Sequence[object]], align: str) -> None:
     """Print aligned columns. ``align`` holds ``<`` or ``>`` for each."""
-    cells = [header, *([str(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip(align, widths, strict=True))
-    sys.stdout.writelines(layout.format(*row).rstrip() + "\n" for row in cells)
+    cells = chain([header], ([str(cell) for cell in row] for row in rows))
+    while page := list(islice(cells, _ROWS_ALIGNED_TOGETHER)):
+        widths = [max(map(len, column)) for column in zip(*page, strict=True)]
+        layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip(align, widths, strict=True))
+        sys.stdout.writelines(layout.format(*row).rstrip() + "\n" for row in page)
 
 
 def monomial(diagram: Diagram, model: str | None) -> str:
