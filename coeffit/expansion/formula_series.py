@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from coeffit.diagrams.marked import Term
+from coeffit.expansion.notation.monomials import monomial_text
 from coeffit.runtime.reading import PathLike
 
 ENDS = {"coupling": 2, "entropy": 0, "field": 1}
@@ -18,7 +19,6 @@ _LEFT_SIDES = {
     ("field", "zero"): "h_i",
     ("field", "general"): "(h_i - artanh m_i) sqrt(L_i)",
 }
-_SUMMED = "klnpqtuvwxyzabdefgho"
 _SHOWN = 40
 
 
@@ -54,12 +54,7 @@ class FormulaSeries:
 
     def monomial(self, term: Term) -> str:
         """Write one of a term's monomials. i and j are its open ends, and the rest are summed."""
-        (edges, powers), ends = term.factors(), len(term.ends)
-        spins = "ij"[:ends] + _SUMMED if ends else "ij" + _SUMMED
-        letter = "r" if self.magnetization == "general" else "c"
-        factors = [(f"{letter}_{spins[i]}{spins[j]}", k) for i, j, k in edges]
-        factors += [(f"s_{spins[v]}", power) for v, power in enumerate(powers) if power]
-        return " ".join(base if k == 1 else f"{base}^{k}" for base, k in factors) or "1"
+        return monomial_text(term.monomial(), "r" if self.magnetization == "general" else "c")
 
     def table(self, terms: Sequence[Term]) -> str:
         """Write terms as aligned columns."""

@@ -10,7 +10,7 @@ from statistics import mean
 import mpmath
 
 from benchmarks.stopwatch import COEFFIT, SPINS, Row, best, correlations, figures, seconds
-from coeffit import load, solve
+from coeffit import derive, load, solve
 from coeffit.exact.plain import solve_plainly
 
 
@@ -27,16 +27,19 @@ def solver(arguments: argparse.Namespace) -> Iterator[Row]:
 
 def fit(arguments: argparse.Namespace) -> Iterator[Row]:
     """`coeffit fit`, on two cores."""
-    yield ["options", "seconds", "units", "GiB"]
+    yield ["options", "seconds", "units", "GiB", "equals `derive`"]
     for options in (
         "--basis full --order 7",
         "--basis full --order 9",
         "--order 13",
-        "--order 14",
+        "--order 15",
+        "--order 16",
         "--magnetization general --order 7",
         "--magnetization general --order 9",
     ):
-        yield [f"`{options}`", *figures(best(f"fit {options} --jobs 2", arguments.output))]
+        cost, table = best(f"fit {options} --jobs 2", arguments.output), load(arguments.output)
+        derived = derive(table.order, magnetization=table.magnetization, basis=table.basis)
+        yield [f"`{options}`", *figures(cost), "yes" if table == derived else "NO"]
 
 
 def engines(arguments: argparse.Namespace) -> Iterator[Row]:
@@ -60,7 +63,7 @@ def engines(arguments: argparse.Namespace) -> Iterator[Row]:
 def cores(arguments: argparse.Namespace) -> Iterator[Row]:
     """What a second core gives `fit`, and what it gives two separate one-core runs: the ceiling."""
     yield ["options", "one core, seconds", "two cores", "one / two", "ceiling"]
-    for order, repeats in ((13, 9), (14, 3), (15, 1)):
+    for order, repeats in ((13, 5), (14, 3), (15, 1)):
         timed = partial(_fit_seconds, order)
         with ThreadPoolExecutor(2) as pool:
             rounds = [(timed(1), timed(2), mean(pool.map(timed, [1, 1]))) for _ in range(repeats)]
