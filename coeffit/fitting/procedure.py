@@ -22,7 +22,7 @@ from coeffit.fitting.split import SplitStage
 from coeffit.runtime.batch import Batch
 from coeffit.runtime.reading import PathLike
 
-_SECONDS_WORTH_WORKERS = 0.35
+_SECONDS_WORTH_WORKERS = 2.0
 _PRODUCTS_WORTH_SPLITTING = 3e7
 
 

@@ -97,18 +97,17 @@ def needed_digits(lines: int, scale: Fraction) -> int:
 
 
 def estimated_cost(request: Request) -> tuple[float, float]:
-    """Estimate core-seconds and bytes: solves, monomial sums and the largest factorization."""
+    """Estimate core-seconds and bytes: solves, the known terms' sums, and the check's."""
     family, lines = request.family, request.order + 1
     size, spins = max(10.0, family.estimated_size(request.order)), family.most_vertices(lines)
-    samples = size / 2  # in the largest block, which has about this many spins:
-    busiest = max(2, round(lines * (0.45 if family.irreducible else 0.55)))
+    usual_spins = lines * (0.42 if family.irreducible else 0.62)
     steps = 2 + request.digits / 2 / max(20, needed_digits(1, request.scale) - _SPARE_DIGITS)
-    states = 6 * samples * (2.0**busiest + 50) + 8 * 2.0 ** max(spins, CHECK_SPINS)
-    solves = states * steps * 1e-5 * max(1, request.digits / 400) ** 1.5
+    states = (3 * size + 40 * spins) * (2.0**usual_spins + 60) + 8 * 2.0 ** max(spins, CHECK_SPINS)
+    solves = states * steps * 3.3e-6 * max(1, request.digits / 400) ** 1.5
     if request.engine == "plain":  # and networkx takes a tenth of a second a diagram
         solves = solves * 3 * max(spins, CHECK_SPINS) + 0.1 * size
-    products = samples * size * (math.factorial(busiest) + 2000) + 100.0 * math.factorial(spins)
-    return solves + 3e-9 * products + 1e-10 * samples**3, 2e8 + 100 * samples * size
+    sums = size**2 * (2e-7 if family.general else 1e-6) + 1e-9 * size * math.factorial(spins)
+    return solves + sums, 2e8 + 4e4 * size + 0.2 * size**2
 
 
 def _checked_scale(scale: Any) -> Fraction:
