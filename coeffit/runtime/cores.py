@@ -1,6 +1,8 @@
 """How many cores to use, and threads for compiled loops that share large arrays."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from coeffit.errors import whole_number
@@ -26,8 +28,21 @@ def job_count(jobs: int | None) -> int:
 def in_threads(
     function: Callable[[Item], Result], items: Iterable[Item], jobs: int | None = None
 ) -> Iterator[Result]:
-    """Yield ``function(item)`` in order. It gains only if ``function`` is compiled code."""
-    import joblib
+    """Yield ``function(item)`` in order. It gains only if ``function`` is compiled code.
 
-    parallel = joblib.Parallel(job_count(jobs), backend="threading", return_as="generator")
-    yield from parallel(joblib.delayed(function)(item) for item in items)
+    This is for short calls on shared arrays, so it does not wait for joblib's polling.
+    """
+    if (count := job_count(jobs)) == 1:
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(count)
+    running: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            running.append(pool.submit(function, item))
+            if len(running) > 4 * count:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
