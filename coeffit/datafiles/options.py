@@ -85,6 +85,7 @@ class Options:
 
     def by_default(self, **choices: Any) -> "Options":
         """Fill in the choices that are still open."""
+        choices = {**choices, "samples_in": None} if self.spin_axis else choices
         return replace(self, **{k: v for k, v in choices.items() if getattr(self, k) is None})
 
     def allow_only(self, names: str, kind: str) -> None:

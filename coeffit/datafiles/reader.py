@@ -11,18 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coeffit.datafiles.data import Data
-from coeffit.datafiles.formats import SAMPLES, recognize
+from coeffit.datafiles.formats import SAMPLES, SUFFIXES, recognize
 from coeffit.datafiles.formats.content import Array, Content, Table
 from coeffit.datafiles.formats.frames import in_memory
 from coeffit.datafiles.formats.source import Source, parsing
-from coeffit.datafiles.grid.arrays import array_grid, chosen_array
+from coeffit.datafiles.grid.arrays import array_grid, chosen_array, holds_m_and_c, m_among
 from coeffit.datafiles.grid.numbers import numbers_of
 from coeffit.datafiles.grid.table import table_grid
 from coeffit.datafiles.meaning.selection import chosen_moments
 from coeffit.datafiles.meaning.spins import Spins
 from coeffit.datafiles.options import Items, Options
-from coeffit.datafiles.samples.correlations import C_NAME, m_among, moments
+from coeffit.datafiles.samples.correlations import moments
 from coeffit.datafiles.samples.ising import ising_samples
+from coeffit.datafiles.samples.potts import potts_samples
 from coeffit.errors import Refused
 from coeffit.runtime.reading import PathLike, opened
 
@@ -69,58 +70,61 @@ def as_data(table: Any, **options: Any) -> Data:
     >>> as_data([["no", 0, 2], ["yes", 3, 1]], threshold=0, weights=3).samples.tolist()
     [[-1, -1], [1, 1]]
     """
-    return _read(table, Options(**options))
+    chosen = Options(**options)
+    return _read(
+        table,
+        chosen if len(getattr(table, "shape", ())) > 2 else chosen.by_default(samples_in="rows"),
+    )
 
 
 def _read(source: Any, options: Options) -> Data:
     if options.magnetizations is not None:
         options = options.by_default(input_format="correlations")
     with _content(source, options) as content:
-        if isinstance(content, Table) and not options.spin_axis:
-            options = options.by_default(**content.implied)
         if isinstance(content, Data):
             return chosen_moments(content, options)
-        if options.input_format == "correlations" or _holds_m_and_c(content, options):
-            return chosen_moments(_correlations(content, options), options)
-        if options.sample_count is not None and options.weights is None:
-            raise Refused("--sample-count does not apply to samples, which are counted")
         if isinstance(content, Table):
-            grid = table_grid(content, options)
-        else:
-            if isinstance(name := options.weights, str) and name in [a.name for a in content]:
-                options = replace(options, weights=chosen_array(content, name).load(np.asarray))
-            if not isinstance(source, str | os.PathLike) and not options.spin_axis:
-                options = options.by_default(
-                    samples_in="rows" if len(content[0].shape) < 3 else None
-                )
-            grid = array_grid(content, options)
-        return ising_samples(Spins(grid, options))
+            options = options.by_default(**content.implied)
+        elif not options.input_format and holds_m_and_c(content, options):
+            options = options.by_default(input_format="correlations")
+        if options.input_format == "correlations":
+            return chosen_moments(_correlations(content, options), options)
+        return _samples(content, options)
 
 
-def _holds_m_and_c(content: Table | list[Array], options: Options) -> bool:
-    if isinstance(content, Table) or options.input_format:
-        return False
-    c = chosen_array(content, options.variable)
-    square = c.shape == c.shape[:1] * 2
-    return bool(square and C_NAME.fullmatch(c.name) and m_among(content, c.shape[0]))
+def _samples(content: Table | list[Array], options: Options) -> Data:
+    if options.sample_count is not None and options.weights is None:
+        raise Refused("--sample-count does not apply to samples, which are counted")
+    if options.magnetizations is not None:
+        raise Refused("--magnetizations does not apply to samples; leave it out")
+    code = potts_samples if options.model == "potts" else ising_samples
+    if isinstance(content, Table):
+        data = code(Spins(table_grid(content, options), options))
+        return replace(data, orientation=content.kind or data.orientation)
+    if isinstance(name := options.weights, str) and name in [array.name for array in content]:
+        options = replace(options, weights=chosen_array(content, name).load(np.asarray))
+    return code(Spins(array_grid(content, options), options))
 
 
 def _correlations(content: Table | list[Array], options: Options) -> Data:
     flags = "magnetizations variable sheet delimiter encoding skip_lines samples_in"
     options.allow_only(flags, "matrix of correlations")
-    arrays = [] if isinstance(content, Table) else content
-    c = numbers_of(
-        content if isinstance(content, Table) else chosen_array(arrays, options.variable)
-    )
-    notes = content.notes() if isinstance(content, Table) else []
+    if options.model == "potts":
+        raise Refused("m and c are the moments of Ising spins; leave out --model potts")
+    m = None
+    if isinstance(content, Table):
+        c, notes = numbers_of(content), content.notes()
+    else:
+        c, notes = numbers_of(chosen_array(content, options.variable)), []
+        if options.magnetizations is None and (vector := m_among(content, len(c.values))):
+            m, notes = numbers_of(vector), [f"the variable {vector} is read as the magnetizations"]
     if options.magnetizations is not None:
         with _content(options.magnetizations, Options(input_format="correlations")) as given:
+            assert not isinstance(given, Data)
             if isinstance(given, list):
-                given = m_among(given, len(c.values)) or chosen_array(given, None)
-            m = numbers_of(given)
-    elif m := m_among(arrays, len(c.values)) if len(arrays) > 1 else None:
-        notes.append(f"the variable {m} is read as the magnetizations")
-        m = numbers_of(m)
+                m = numbers_of(m_among(given, len(c.values)) or chosen_array(given, None))
+            else:
+                m = numbers_of(given)
     return moments(c, m, notes)
 
 
@@ -131,12 +135,14 @@ def _content(path: Any, options: Options) -> Iterator[Content]:
         options.allow_only(f"{SAMPLES} row_names", "table in memory")
         yield in_memory(path, options)
         return
-    by_name = "ace" if os.fspath(path).lower().removesuffix(".gz").endswith(".p") else None
+    by_name = SUFFIXES.get(os.path.splitext(os.fspath(path).lower().removesuffix(".gz"))[1])
     with opened(path) as file, Source(file, options.input_format or by_name) as source:
         try:
             with parsing("archive"):
                 module, kind, flags, _ = recognize(source)
             options.allow_only(flags, kind)
+            if options.input_format in SUFFIXES.values() and options.input_format != module:
+                raise Refused(f"--input-format {options.input_format} does not apply to a {kind}")
             read = import_module(f"coeffit.datafiles.formats.{module}").read
             with nullcontext() if "encoding" in flags else parsing(kind):
                 yield read(source, options)

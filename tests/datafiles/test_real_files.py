@@ -40,6 +40,5 @@ def test_neural_frequencies(read):
 
 
 def test_files_that_hold_no_spins(refusal):
-    assert "Potts" in refusal(FOLDER / "ace/p7.p")
     for path in [FOLDER / "fmri/roiname.dat", *FOLDER.glob("*/LICENSE*")]:
         assert "no table of spins" in refusal(path)

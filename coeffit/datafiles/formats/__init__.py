@@ -19,10 +19,21 @@ class Format(NamedTuple):
     matches: Callable[[Source], bool]
 
 
+SUFFIXES = {".p": "ace"} | dict.fromkeys((".fasta", ".fa", ".a2m", ".a3m"), "alignment")
 SAMPLES = "samples_in spin_axis coding missing weights threshold magnetizations"
 _ARRAYS, _CELLS = f"{SAMPLES} variable", f"{SAMPLES} header row_names skip_lines"
 _FRAMES = f"{SAMPLES} row_names"
 _HDF5 = rb"(|.{512}|.{1024}|.{2048})\x89HDF\r\n\x1a\n"
+_SEQUENCES = "encoding skip_lines coding missing weights"
+_FASTA = (
+    rb"[\xef\xbb\xbf\xff\xfe\s\0]*+([#;][^\r\n]*+[\s\0]*+)*>"
+    rb"[^\r\n]*+[\s\0]*+[^,;|\t\r\n]*+(?![,;|\t])"
+)
+
+
+def _is_alignment(source: Source) -> bool:
+    return source.declared == "alignment" or (not source.declared and source.starts(_FASTA))
+
 
 # The first line that matches is taken.
 FORMATS = (
@@ -35,6 +46,7 @@ FORMATS = (
     Format("frames", "file of SPSS", _FRAMES, lambda s: s.starts(rb"\$FL[23]")),
     Format("frames", "file of Stata", _FRAMES, lambda s: s.starts(rb"<stata_dta>|[i-s][\1\2]\x01")),
     Format("ace", "file of ACE frequencies", "encoding skip_lines", lambda s: s.declared == "ace"),
+    Format("alignment", "file of sequences", _SEQUENCES, _is_alignment),
     Format("delimited", "text table", f"{_CELLS} delimiter encoding", lambda s: True),
 )
 _UNREAD = {
@@ -43,6 +55,7 @@ _UNREAD = {
     rb"RDX[23]\n|X\n\0\0": "R data",
     rb"BZh91AY|\xfd7zXZ|\x28\xb5\x2f\xfd|\x1f\x8b": "packed other than by gzip, once",
     rb"PK\x03\x04|PK\x05\x06": "a zip archive other than .xlsx and .npz",
+    rb"# STOCKHOLM|CLUSTAL": "an alignment other than FASTA or A2M",
     rb"%PDF-": "a PDF document",
     rb"# Created by Octave": "in Octave's text format",
 }

@@ -1,7 +1,8 @@
-"""Read the frequencies of an ACE ``.p`` file as magnetizations and covariances."""
+"""Read the frequencies of an ACE ``.p`` file as moments, of Ising or of Potts spins."""
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,53 +19,58 @@ Floats = NDArray[np.float64]
 
 _KIND = "ACE frequencies"
 _ROUNDING = 2e-6
-_LINE_BYTES = 100
-_TWO_CELLS = re.compile(rb"[^\s;][ \t;]+[^\s;]|[.,][^\s,]{0,40},[0-9]|,[0-9]*\.")
+_COMMA_BETWEEN = re.compile(rb"\.|,[^\s,;]*,")
 _IF_SAMPLES = "if it holds samples, give --input-format samples"
 
 
 def read(source: Source, options: Options) -> Data:
-    """Read N frequencies of 0/1 variables, then those of the pairs i < j, row by row."""
+    """Read a line of frequencies for each of N spins, then those of the pairs i < j, row by row."""
     text = Text(source, options)
-    numbers = _numbers(text)
-    count = (math.isqrt(8 * len(numbers) + 1) - 1) // 2
-    if not count or count * (count + 1) // 2 != len(numbers):
+    numbers, lengths = _numbers(text)
+    count = (math.isqrt(8 * len(lengths) + 1) - 1) // 2
+    if not count or count * (count + 1) // 2 != len(lengths):
         raise Refused(
-            f"it has {len(numbers):,} numbers, but an ACE .p file of N spins has N(N+1)/2; "
+            f"it has {len(lengths):,} lines, but an ACE .p file of N spins has N(N+1)/2; "
             f"check that it is complete, or, {_IF_SAMPLES}"
         )
+    names = tuple(map(str, range(1, count + 1)))
+    if lengths.max() > 1 or options.model == "potts":
+        if options.model == "ising":
+            raise Refused(f"it holds a Potts model; leave out --model ising, or, {_IF_SAMPLES}")
+        states = tuple(tuple(map(str, range(1, q + 2))) for q in lengths[:count])
+        said = (*text.notes(), "the state that the file leaves out is restored, as the last")
+        data = Data(
+            names=names, states=states, coding="states 1 to q", orientation=_KIND, notes=said
+        )
+        return replace(data, frequencies=_frequencies(numbers, lengths, count))
     p, pairs, notes = _within_bounds(numbers[:count], numbers[count:])
     joint = np.zeros((count, count))
     joint[np.triu_indices(count, 1)] = pairs
     c = 4 * (joint + joint.T + np.diag(p) - np.outer(p, p))
-    names, said = tuple(map(str, range(1, count + 1))), (*text.notes(), *notes)
+    said = (*text.notes(), *notes)
     return Data(names=names, m=2 * p - 1, c=c, coding="0/1", orientation=_KIND, notes=said)
 
 
-def _numbers(text: Text) -> Floats:
-    parts, count = [np.empty(0)], 0
-    for first, block in text.blocks():
-        if match := _TWO_CELLS.search(block):
-            line = first + block.count(b"\n", 0, match.start())
-            cells = block.split(b"\n", line - first + 1)[line - first][:_LINE_BYTES]
-            _number(re.split(rb"[\s;,]+", cells.strip())[0], line)
-            raise Refused(
-                f"line {line} has several numbers, so this is an ACE file of a Potts model, and "
-                f"its sites are not binary; reduce each site to two states, or, {_IF_SAMPLES}"
-            )
+def _numbers(text: Text) -> tuple[Floats, NDArray[np.int64]]:
+    """Return all numbers, and how many each line has."""
+    parts, lengths, count = [np.empty(0)], [np.empty(0, np.int64)], 0
+    for first, written in text.blocks():
+        comma = b" " if _COMMA_BETWEEN.search(written) else b"."
+        block = written.translate(bytes.maketrans(b';",', b"  " + comma))
+        lines = block.split(b"\n")
         try:
             parts.append(np.array(block.split(), float))
         except ValueError:
-            lines = enumerate(block.split(b"\n"), first)
-            parts.append(np.array([_number(cell, line) for line, cell in lines if cell.strip()]))
-        count += len(parts[-1])
+            cells = ((cell, at) for at, line in enumerate(lines, first) for cell in line.split())
+            parts.append(np.array([_number(cell, at) for cell, at in cells]))
+        lengths.append(np.fromiter(filter(None, map(len, map(bytes.split, lines))), np.int64))
         most = limits.SPINS * (limits.SPINS + 1) // 2
-        limits.check(count, most, f"frequencies, those of {limits.SPINS:,} spins")
-    return np.concatenate(parts)
+        limits.check(count := count + len(parts[-1]), most, "frequencies")
+    return np.concatenate(parts), np.concatenate(lengths)
 
 
 def _number(cell: bytes, line: int) -> float:
-    text = cell.decode(errors="replace").strip(' \t;"')
+    text = cell.decode(errors="replace")
     value = meaning(text)
     if not isinstance(value, float):
         raise Refused(
@@ -97,3 +103,33 @@ def _within_bounds(p: Floats, pairs: Floats) -> tuple[Floats, Floats, list[str]]
     changed = np.count_nonzero(mended != pairs)
     note = f"pair frequencies within rounding of a bound, such as zero, set to it: {changed:,}"
     return p, mended, [note] if changed else []
+
+
+def _frequencies(numbers: Floats, lengths: NDArray[np.int64], count: int) -> Floats:
+    """Return the frequencies of all pairs of states, with each spin's last state put back."""
+    sizes, (i, j) = lengths[:count], np.triu_indices(count, 1)
+    if (wrong := lengths[count:] != sizes[i] * sizes[j]).any():
+        k = wrong.argmax()
+        raise Refused(
+            f"spins {i[k] + 1} and {j[k] + 1} have {lengths[count + k]} joint frequencies, and not "
+            f"{sizes[i[k]]} × {sizes[j[k]]} as in an ACE .p file; mend it, or, {_IF_SAMPLES}"
+        )
+    limits.check(int(sizes.max()) + 1, limits.STATES, "states a spin", "pool the rare ones")
+    spins = np.repeat(np.arange(count), sizes)
+    p, (a, b) = numbers[: len(spins)], np.nonzero(spins[:, None] < spins)
+    order = np.argsort(spins[a] * count + spins[b], kind="stable")
+    joint = np.diag(p)
+    joint[a[order], b[order]] = joint[b[order], a[order]] = numbers[len(spins) :]
+    ends = np.cumsum(sizes)
+
+    def restored(rows: Floats, total: Floats) -> Floats:
+        return np.insert(rows, ends, total - np.add.reduceat(rows, ends - sizes), axis=0)
+
+    whole = restored(restored(joint, p).T, restored(p, np.ones(1)))
+    if (wrong := ~(whole >= -_ROUNDING * sizes.max())).any():
+        first, second = np.repeat(np.arange(count), sizes + 1)[np.argwhere(wrong)[0]] + 1
+        raise Refused(
+            f"the frequencies of spins {first} and {second} leave {whole[wrong][0]:g} for a pair of "
+            f"states; a .p file holds raw frequencies, less one state a spin; {_IF_SAMPLES}"
+        )
+    return np.maximum((whole + whole.T) / 2, 0)

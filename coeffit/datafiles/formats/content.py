@@ -44,12 +44,7 @@ class Cells:
             indices += [known.setdefault(cell, len(known)) for cell in cells]
             lengths.append(len(cells))
             lines.append(line)
-        return cls(
-            list(known),
-            np.array(indices, np.int32),
-            np.array(lengths, np.int64),
-            np.array(lines, np.int64),
-        )
+        return cls(list(known), np.array(indices, np.int32), *np.array([lengths, lines], np.int64))
 
     def rows(self) -> Iterator[Row]:
         """Yield the rows that are not empty."""
@@ -80,7 +75,8 @@ class Table:
     """Rows of texts. ``notes`` and ``comments``, by line, fill up as the blocks are read.
 
     ``padded`` rows may leave out their empty last cells. ``header`` is given, as line 0, where the
-    format keeps the names apart. ``implied`` holds the options that the format settles.
+    format keeps the names apart. ``implied`` holds the options that the format settles, and
+    ``kind`` is said in place of an orientation that is no choice.
     """
 
     blocks: Iterator[Cells]
@@ -90,6 +86,7 @@ class Table:
     comments: Mapping[int, bytes] = field(default_factory=dict)
     header: Row | None = None
     implied: Mapping[str, Any] = field(default_factory=dict)
+    kind: str | None = None
 
 
 @dataclass(frozen=True)

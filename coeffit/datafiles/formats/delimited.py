@@ -14,7 +14,7 @@ from coeffit.datafiles.values import is_value
 from coeffit.errors import Refused
 
 _DECIMAL_COMMAS = re.compile(rb"(\s*-?(0,[0-9]+|0|1)[ \t]*\n)+\s*")
-_PATTERNS = {"samples_in": "rows", "row_names": False}
+_POTTS = re.compile(rb" *model: potts")
 
 
 def read(source: Source, options: Options) -> Table:
@@ -30,11 +30,15 @@ def read(source: Source, options: Options) -> Table:
         delimiter = SPACE
     else:
         delimiter = text.separator or find_delimiter(first[1])
-    cells = (split(block, delimiter, line) for line, block in chain([first], blocks))
-    head = next(cells)
-    cells, implied = chain([head], cells), {}
+    rest = (split(block, delimiter, line) for line, block in blocks)
+    head = split(first[1], delimiter, first[0])
+    cells: Iterator[Cells] = chain([head], rest)
+    implied: dict[str, object] = {}
     if delimiter != DIGITS and (pattern := _pattern(head)):
-        cells, implied = (Cells.of(_spread(block, *pattern)) for block in cells), _PATTERNS
+        cells = (Cells.of(_spread(block, *pattern)) for block in cells)
+        implied = {"samples_in": "rows", "row_names": False}
+    if _POTTS.match(text.comments.get(1, b"")):
+        implied["model"] = "potts"
     return Table(cells, text.notes, delimiter=delimiter, comments=text.comments, implied=implied)
 
 

@@ -9,7 +9,7 @@ from coeffit.datafiles import limits
 from coeffit.datafiles.formats.content import BLOCK_VALUES, Array, Cells, Row, Table
 from coeffit.datafiles.formats.source import Source
 from coeffit.datafiles.options import Options, listed
-from coeffit.datafiles.values import WORD_SIGNS, meaning, shortened, some_of, spelled
+from coeffit.datafiles.values import WORD_SIGNS, meaning, shortened, some_of
 from coeffit.errors import Refused
 
 
@@ -76,7 +76,8 @@ def _blocks(frame: Any) -> Iterator[Cells]:
 def _apply_labels(frame: Any, labels: dict[str, dict[Any, str]], options: Options) -> list[str]:
     """Put in the labels that say more than their codes do: 1 = yes and 2 = no makes yes +1."""
     marks, said = {None, *map(meaning, listed(options.missing))}, set(options.stated)
-    used, kept = [], []
+    lists: dict[str, list[str]] = {"labels": [], "codes, not their labels": []}
+    used, kept = lists.values()
     for name, words in labels.items():
         codes = [code for code in frame[name].dropna().unique() if meaning(str(code)) not in marks]
         gaps = [code for code in codes if code in words and meaning(words[code]) in marks - {None}]
@@ -88,8 +89,7 @@ def _apply_labels(frame: Any, labels: dict[str, dict[Any, str]], options: Option
         if telling := telling and len(values - {None}) == len(shown) and not numeric:
             frame[name] = frame[name].map(shown)
         pairs = (
-            f"{spelled(meaning(str(code)) or 0.0)} = {shortened(shown[code])}" for code in shown
+            shortened(f"{code} = {word}".replace(".0 =", " =")) for code, word in shown.items()
         )
         (used if telling else kept).append(f"{shortened(name)} ({some_of(pairs, 3)})")
-    lists = {"read by their labels": used, "read by their codes, not their labels": kept}
-    return [f"{how}: {some_of(names)}" for how, names in lists.items() if names]
+    return [f"read by their {how}: {some_of(names)}" for how, names in lists.items() if names]

@@ -13,7 +13,7 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile
 from coeffit.datafiles import limits
 from coeffit.errors import Refused
 
-SAVE_AS = "save it as CSV, .xlsx, .npy, .npz or a MATLAB file of version 5 to 7.3"
+SAVE_AS = "save it as CSV, .xlsx, .npy, .npz, FASTA or a MATLAB file of version 5 to 7.3"
 BLOCK_BYTES = 1 << 20
 
 

@@ -1,6 +1,7 @@
 """Choose one of a file's arrays, and make a grid of it."""
 
 import math
+import re
 
 from coeffit.datafiles import limits
 from coeffit.datafiles.formats.content import Array
@@ -8,6 +9,9 @@ from coeffit.datafiles.grid.vocabulary import Grid, Vocabulary
 from coeffit.datafiles.options import Options
 from coeffit.datafiles.values import some_of
 from coeffit.errors import Refused
+
+_M_NAME = re.compile(r"(.*\.)?(m|mi|mags?|magneti[sz]ations?|means?)|arr_[01]|", re.IGNORECASE)
+_C_NAME = re.compile(r"(.*\.)?(c|cij|cov|corr|covariances?|correlations?)", re.IGNORECASE)
 
 
 def array_grid(arrays: list[Array], options: Options) -> Grid:
@@ -39,3 +43,18 @@ def chosen_array(arrays: list[Array], wanted: str | None) -> Array:
     if not array.shape or min(array.shape) < 1:
         raise Refused(f"the array {array} holds no samples; check the export")
     return array
+
+
+def m_among(arrays: list[Array], length: int) -> Array | None:
+    """Return the one vector of this length that is named like m, or that has no name."""
+    vectors = [a for a in arrays if length == math.prod(a.shape) == max(a.shape, default=0)]
+    named = [vector for vector in vectors if _M_NAME.fullmatch(vector.name)]
+    return named[0] if len(named) == 1 else None
+
+
+def holds_m_and_c(arrays: list[Array], options: Options) -> bool:
+    """Tell whether the names and the shapes of the arrays are those of moments."""
+    c = chosen_array(arrays, options.variable)
+    return bool(
+        c.shape == c.shape[:1] * 2 and _C_NAME.fullmatch(c.name) and m_among(arrays, c.shape[0])
+    )

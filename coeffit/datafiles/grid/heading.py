@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from string import ascii_lowercase
 
 from coeffit.datafiles.formats.content import Row, Table
 from coeffit.datafiles.formats.text.cells import split_line
@@ -24,6 +25,7 @@ from coeffit.errors import Refused
 
 _COMPARED_COLUMNS = 200
 _SPARE_COLUMNS = 8
+_ALPHABET = ",".join(ascii_lowercase)
 _TITLE_CELLS, _TITLE_WORDS = 2, 60
 _PROSE = re.compile(r"by|of|the|from|with|for|and|in|data|spins|samples|.*[:=].*", re.IGNORECASE)
 _NO_TABLE = "it holds no table of spins; expected rows of two-valued cells, such as 0 and 1"
@@ -52,8 +54,7 @@ def find_heading(rows: Sequence[Row], table: Table, options: Options) -> Heading
     if len(rows) < 2:
         found = "only one row" if rows else "no data"
         raise Refused(f"it holds {found}, apart from any comments after # or %; check the export")
-    body, header, row_names = _Body(rows, table.padded), options.header, options.row_names
-    body.many_valued = options.threshold is not None or options.model == "potts"
+    body, header, row_names = _Body(rows, table.padded, options), options.header, options.row_names
     start = next((i for i, row in enumerate(rows) if body.matches(row.cells)), None)
     if start is None:
         raise Refused(_NO_TABLE)
@@ -110,18 +111,18 @@ def _in_text(heading: Heading, table: Table, wanted: bool | None) -> Heading:
 class _Body:
     """The shape and the values of the rows that are surely data."""
 
-    many_valued = False
-
-    def __init__(self, rows: Sequence[Row], padded: bool) -> None:
+    def __init__(self, rows: Sequence[Row], padded: bool, options: Options) -> None:
+        self._potts, self._padded = options.model == "potts", padded
+        self._many_valued = self._potts or options.threshold is not None
         valued = [row.cells for row in rows if mostly_values(row.cells[:_COMPARED_COLUMNS])]
-        later = valued if len(valued) > 1 else [row.cells for row in rows]
+        later = valued if len(valued) > 1 and not self._potts else [row.cells for row in rows]
         later = later[max(1, len(later) // 3) :]
         width, count = Counter(map(len, reversed(later))).most_common(1)[0]
         if not padded:
             if not valued and 5 * count < 4 * len(later):
                 raise Refused(_NO_TABLE)
             later = [cells for cells in later if len(cells) == width]
-        self.used = max(map(_used, later))
+        self.used, self._later = max(map(_used, later)), len(later)
         self._first = next((row.cells for row in rows if _used(row.cells) >= self.used - 1), None)
         self.width = self.used + _SPARE_COLUMNS
         if not padded:
@@ -154,6 +155,8 @@ class _Body:
         """Tell whether a row is data: no more of its cells are out of place than in place."""
         if self._numbers_columns(cells):
             return False
+        if self._potts:
+            return self._holds_states(cells)
         known = foreign = possible = 0
         for cell, seen in zip(cells, self._columns, strict=False):
             if not cell:
@@ -175,6 +178,23 @@ class _Body:
             return bool(cells[self.margin]) or foreign <= known
         return foreign <= known and known + possible > 0
 
+    def _holds_states(self, cells: Sequence[str]) -> bool:
+        """Tell whether a row has the values of later ones, and is not A, B, C, ... at the top."""
+        if (
+            cells is self._first
+            and len(cells) > 2
+            and _ALPHABET.startswith(",".join(cells).lower())
+        ):
+            return False
+        pairs = [(meaning(cell), seen) for cell, seen in zip(cells, self._columns, strict=False)]
+        if len(self._columns[self.margin]) == self._later and len(pairs) > self.margin + 1:
+            del pairs[self.margin]  # Row names.
+        pairs = [(value, seen) for value, seen in pairs if value is not None]
+        pool = set().union(*(seen for seen in self._columns if len(seen) < self._later))
+        known = sum(value in seen for value, seen in pairs)
+        whole = self._padded or len(cells) >= self.used
+        return 2 * known > len(pairs) or (whole and all(value in pool for value, _ in pairs))
+
     def _starts_with_spin(self) -> bool:
         return all(value in WORD_SIGNS or _is_usual(value) for value in self._columns[self.margin])
 
@@ -190,7 +210,7 @@ class _Body:
             return False
         if self._labelled and (not cells[start] or len(cells) == self.used - 1):
             return True
-        if self.many_valued and len(numbers) > 2 and numbers[0] in (0, 1) and cells is self._first:
+        if self._many_valued and len(numbers) > 2 and numbers[0] in (0, 1) and cells is self._first:
             return True
         if len(numbers) == 2:
             if corner and self._numbered and not _has_digit(cells[start]):

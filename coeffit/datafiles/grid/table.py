@@ -33,14 +33,12 @@ def table_grid(table: Table, options: Options) -> Grid:
     """Read a table, one block at a time."""
     (taken, rows), vocabulary = _head(table.blocks), Vocabulary(options)
     heading = find_heading(rows, table, options)
-    content, added, strays = bytearray(), np.zeros(heading.width, int), 0
+    content, added, size, strays = bytearray(), np.zeros(heading.width, int), 0, 0
     first_cells: list[str] = []
     for block in chain(taken, table.blocks):
         texts, indices = _rectangle(block.from_line(heading.first_line), heading, table.padded)
-        limits.check(
-            len(content) // vocabulary.dtype.itemsize + indices.size, limits.VALUES, "values"
-        )
-        if options.weights is not None or options.threshold is not None:
+        limits.check(size := size + indices.size, limits.VALUES, "values")
+        if vocabulary.stores:
             _refuse_thousands(texts, table.delimiter)
         symbols = vocabulary.of_cells(texts, indices, added)
         content += symbols.tobytes()
@@ -96,7 +94,7 @@ def _named(grid: Grid, first_cells: list[str], heading: Heading, options: Option
     has_row_names = options.row_names
     if has_row_names is None:
         name = names[heading.margin] if names else None
-        has_row_names = _are_row_names(first_cells, name, str(options.weights)[:200])
+        has_row_names = _are_row_names(first_cells, name, str(options.weights))
     keep = (symbols.min(axis=0) != BLANK) | (symbols.max(axis=0) != BLANK)
     if names:
         keep |= np.array([bool(name) for name in names])

@@ -1,5 +1,6 @@
 """One-byte symbols for the values that a file uses, and the grid that is made of them."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from coeffit.datafiles import limits
 from coeffit.datafiles.formats.content import NUMBER_KINDS
 from coeffit.datafiles.options import Options, listed
 from coeffit.datafiles.values import WORD_SIGNS, Value, meaning
@@ -24,18 +26,27 @@ class Vocabulary:
     The usual values always have a symbol. Any other is ``OTHER`` until it is admitted, and a spin
     that shows ``OTHER`` is refused, so a full vocabulary never changes a result. A column of a
     table, or a block of an array, may add only its ``quota``, so that it cannot crowd others out.
-    For weights or a threshold the symbols are wider, and every further number is stored.
+    Potts states have more symbols. For weights or a threshold, every further number is stored.
     """
 
     def __init__(self, options: Options) -> None:
-        self._stores = options.weights is not None or options.threshold is not None
-        self.quota, self.capacity, self.dtype = 4, 256, np.dtype("u4" if self._stores else "u1")
+        self.stores = options.weights is not None or options.threshold is not None
+        self._potts = options.model == "potts"
+        self.quota, self.capacity = (limits.STATES + 1, 4096) if self._potts else (4, 256)
+        self.dtype = np.dtype("u4" if self.stores else "u2" if self._potts else "u1")
         self.values: list[Value] = ["", "", "", *map(float, _SMALL)]
         self.symbols: dict[Value | None, int] = {None: MISSING}
         self.symbols.update({float(number): ZERO + number for number in _SMALL})
         self._stored = bytearray()
-        for value in (*options.stated, *map(meaning, listed(options.missing)), *WORD_SIGNS):
+        self.marks = [self.value(mark) for mark in listed(options.missing)]
+        for value in (*options.stated, *self.marks, *WORD_SIGNS):
             self.admit(value)
+
+    def value(self, cell: str) -> Value | None:
+        """Return what a cell means. A Potts state keeps its spelling, and may be called none."""
+        value = meaning(cell)
+        word = self._potts and (isinstance(value, str) or cell.lower() == "none")
+        return " ".join(unicodedata.normalize("NFC", cell).split()) if word else value
 
     def numbers(self) -> NDArray[np.float64]:
         """Return the number of every symbol, or NaN where it has none."""
@@ -53,7 +64,7 @@ class Vocabulary:
 
     def of_cells(self, texts: list[str], indices: NDArray[Any], added: NDArray[Any]) -> Symbols:
         """Translate a matrix of indices into ``texts``, and count what each column has added."""
-        values = [meaning(text) for text in texts]
+        values = [self.value(text) for text in texts]
         unknown = np.array([value not in self.symbols for value in values])
         if unknown.any() and len(self.values) < self.capacity:
             new = unknown.take(indices)
@@ -93,7 +104,7 @@ class Vocabulary:
         return symbols
 
     def _store(self, symbols: Symbols, values: Any) -> None:
-        if self._stores:
+        if self.stores:
             numbers = _numbers(values) if isinstance(values, list) else values
             new = np.flatnonzero((symbols == OTHER) & ~np.isnan(numbers))
             symbols[new] = self.capacity + len(self._stored) // 8 + np.arange(len(new))

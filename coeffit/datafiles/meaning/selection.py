@@ -34,6 +34,11 @@ def chosen_moments(data: Data, options: Options) -> Data:
     places = chosen_spins(data.names, options)
     count = options.sample_count and int(options.sample_count)
     data = replace(data, names=tuple(data.names[place] for place in places), sample_count=count)
+    if data.states and data.frequencies is not None:
+        starts = np.cumsum([0, *map(len, data.states)])
+        rows = np.concatenate([np.arange(starts[place], starts[place + 1]) for place in places])
+        states = tuple(data.states[place] for place in places)
+        return replace(data, states=states, frequencies=data.frequencies[np.ix_(rows, rows)])
     assert data.m is not None and data.c is not None
     return replace(data, m=data.m[places], c=data.c[np.ix_(places, places)])
 

@@ -11,8 +11,8 @@ from coeffit.datafiles.data import Data
 from coeffit.datafiles.grid.vocabulary import BLANK, MISSING, OTHER, ZERO, Grid
 from coeffit.datafiles.meaning.orientation import orient
 from coeffit.datafiles.meaning.selection import chosen_spins, places_of
-from coeffit.datafiles.options import Options, listed
-from coeffit.datafiles.values import Value, meaning, shortened, some_of
+from coeffit.datafiles.options import Options
+from coeffit.datafiles.values import Value, shortened, some_of
 from coeffit.errors import Refused
 
 DROP = "--drop, which fits only the other spins"
@@ -26,7 +26,8 @@ class Spins:
     def __init__(self, grid: Grid, options: Options) -> None:
         self.grid, self.options, self.notes = grid, options, [*grid.notes]
         self.symbols, names, self.noun, self._orientation = orient(grid, options)
-        self.places, self.weights = chosen_spins(names, options), None
+        self.places = chosen_spins(names, options)
+        self.weights: NDArray[np.float64] | None = None
         numbers = grid.vocabulary.numbers()
         if options.weights is not None:
             self._take_weights(options.weights, names, numbers)
@@ -111,9 +112,7 @@ class Spins:
         if threshold is not None:
             table = np.where(np.isnan(numbers), table, ZERO + (numbers > threshold))
             self.notes.append(f"a number above {threshold:g} is read as 1, and any other as 0")
-        table[[vocabulary.symbols[meaning(mark)] for mark in listed(self.options.missing)]] = (
-            MISSING
-        )
+        table[[vocabulary.symbols[mark] for mark in vocabulary.marks]] = MISSING
         return None if np.array_equal(table, np.arange(len(table))) else table
 
     def _keys(self) -> Iterator[NDArray[np.intp]]:

@@ -1,24 +1,12 @@
 """The magnetizations and the covariance matrix, as the paper starts from them."""
 
-import re
-
 import numpy as np
+from numpy.typing import NDArray
 
 from coeffit.datafiles.data import Data
-from coeffit.datafiles.formats.content import Array
 from coeffit.datafiles.grid.numbers import Numbers
 from coeffit.datafiles.meaning.orientation import distinct_names
 from coeffit.errors import Refused
-
-M_NAME = re.compile(r"(.*\.)?(m|mags?|magneti[sz]ations?|means?)", re.IGNORECASE)
-C_NAME = re.compile(r"(.*\.)?(c|cij|cov|corr|covariances?|correlations?)", re.IGNORECASE)
-
-
-def m_among(arrays: list[Array], length: int) -> Array | None:
-    """Return the one vector of this length that is named like m, or that has no name."""
-    vectors = [a for a in arrays if length == np.prod(a.shape) == max(a.shape, default=0)]
-    named = [a for a in vectors if M_NAME.fullmatch(a.name) or a.name in ("", "arr_0", "arr_1")]
-    return named[0] if len(named) == 1 else None
 
 
 def moments(matrix: Numbers, vector: Numbers | None, notes: list[str]) -> Data:
@@ -47,8 +35,7 @@ def moments(matrix: Numbers, vector: Numbers | None, notes: list[str]) -> Data:
             f"c must be finite and symmetric, but row {i + 1}, column {j + 1} holds {c[i, j]:g}, "
             f"and its mirror {c[j, i]:g}"
         )
-    rounding = next((10.0**-k for k in range(2, 6) if (c.round(k) == c).all()), 1e-6)
-    rounding += next((10.0**-k for k in range(2, 6) if (m.round(k) == m).all()), 1e-6) * abs(m)
+    rounding = _rounding(c) + _rounding(m) * abs(m)
     scale = diagonal.sum() / max(variances.sum(), 1e-300)
     if not diagonal.any():
         notes.append("the diagonal of c is empty or zero, so c is taken as connected correlations")
@@ -70,6 +57,10 @@ def moments(matrix: Numbers, vector: Numbers | None, notes: list[str]) -> Data:
     np.fill_diagonal(c, variances)
     spins, kind = tuple(distinct_names(names, len(m))), "a matrix of correlations"
     return Data(names=spins, m=m, c=(c + c.T) / 2, orientation=kind, notes=tuple(notes))
+
+
+def _rounding(values: NDArray[np.float64]) -> float:
+    return next((10.0**-k for k in range(2, 6) if (values.round(k) == values).all()), 1e-6)
 
 
 def _order(labels: list[str], names: list[str], what: str) -> list[int] | slice:

@@ -45,11 +45,9 @@ def test_rounding_around_zero_is_undone(read):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (
-            "0.1\n0.2\t0.3\n0.01\t0.02\n",
-            "line 2 has several numbers, so this is an ACE file of a Potts",
-        ),
-        ("0.1,0.2\n", "Potts"),
+        ("0.1\n0.2\t0.3\n0.01\n", "1 joint frequencies, and not 1 × 2"),
+        ("0.1\n0.2 0.3\n0.07 0.07\n", "spins 1 and 2 leave -0.04"),
+        ("0.6,0.7\n", "leave -0.3"),
         ("0.1\n0.2\n", "N(N+1)/2"),
         ("", "N(N+1)/2"),
         ("My data\n0.1\n", "line 1 (My) is not a frequency"),

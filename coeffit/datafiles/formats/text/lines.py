@@ -42,7 +42,7 @@ class Text:
             notes.append(f"comment lines skipped: {self._comment_count:,}")
         return notes
 
-    def blocks(self) -> Iterator[tuple[int, bytes]]:
+    def blocks(self, *, keep_comments: bool = False) -> Iterator[tuple[int, bytes]]:
         """Yield the number of a block's first line, and the block. Each line ends in a newline."""
         line = 1
         for block in _whole_lines(self._decoded()):
@@ -56,7 +56,7 @@ class Text:
             if b"\0" in block or (first == 1 and _CONTROL.search(block, 0, 4096)):
                 raise Refused(f"it is neither text nor a format that coeffit reads; {SAVE_AS}")
             self._legacy = self._legacy or not _is_utf8(block)
-            block = self._without_comments(block, first)
+            block = block if keep_comments else self._without_comments(block, first)
             if block and not block.isspace():
                 yield first, block
 
