@@ -20,7 +20,8 @@ _LETTERS = {
 }
 _AROUND = np.exp(1j * np.pi * (0.5 + np.arange(24) / 12))
 _OFFSETS = np.outer((0.25, 0.31, 0.38, 0.46), _AROUND).ravel()
-_NEARBY = 0.85
+_FAR_OFFSETS = np.append(_OFFSETS, np.outer((0.58, 0.7), _AROUND))  # L may be a third label
+_BEYOND = 0.39
 _VERTEX_RADIUS = 0.11
 _AMPLE_ROOM = 0.07
 _LEAST_ROOM = 0.02
@@ -61,17 +62,19 @@ def placed_labels(
     is_clear = True
     for label in labels:
         vertex, reach = scale * label.centre, label.reach
-        spots = vertex + _OFFSETS
-        room = _distance(spots[:, None] - ink[abs(ink - vertex) < _NEARBY], reach).min(axis=1)
-        room = np.minimum(room, _distance(_OFFSETS, reach) - _VERTEX_RADIUS)
+        offsets = _FAR_OFFSETS if label.letter == "L" else _OFFSETS
+        nearby = abs(offsets[-1]) + _BEYOND
+        spots = vertex + offsets
+        room = _distance(spots[:, None] - ink[abs(ink - vertex) < nearby], reach).min(axis=1)
+        room = np.minimum(room, _distance(offsets, reach) - _VERTEX_RADIUS)
         for other in placed:
-            if abs(other.centre - vertex) < _NEARBY:
+            if abs(other.centre - vertex) < nearby:
                 room = np.minimum(room, _distance(spots - other.centre, reach + other.reach) - 0.03)
         strangers = abs(spots[:, None] - vertices[abs(vertices - vertex) > 1e-6]).min(axis=1)
-        room = np.minimum(room, strangers - abs(_OFFSETS) - 0.05)
-        outward = (_OFFSETS * vertex.conjugate()).real / (1 + abs(vertex))
-        upward = 0.25 * _OFFSETS.imag * (label.letter not in "ij")
-        merit = np.minimum(room, _AMPLE_ROOM) + 0.1 * (room + outward + upward - 2 * abs(_OFFSETS))
+        room = np.minimum(room, strangers - abs(offsets) - 0.05)
+        outward = (offsets * vertex.conjugate()).real / (1 + abs(vertex))
+        upward = 0.25 * offsets.imag * (label.letter not in "ij")
+        merit = np.minimum(room, _AMPLE_ROOM) + 0.1 * (room + outward + upward - 2 * abs(offsets))
         best = merit.round(4).argmax()
         placed.append(label._replace(centre=complex(spots[best])))
         is_clear &= bool(room[best] >= _LEAST_ROOM)

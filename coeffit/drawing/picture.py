@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import combinations, cycle, pairwise
+from itertools import cycle, pairwise
 
 import numpy as np
 
@@ -28,6 +28,7 @@ _COMFORTABLE_SIZE = 2.4
 _SMALLEST_SHRINK = 0.78
 _MARGIN = 0.12
 _ROOM_FOR_LABELS = (1.0, 1.2, 1.45)
+_ROOM_FOR_MORE = (1.8, 2.3)  # if a vertex may have three labels
 _ALONG = np.linspace(0, 1, 25)
 _BERNSTEIN = np.array([(1 - _ALONG) ** (3 - k) * _ALONG**k * (1, 3, 3, 1)[k] for k in range(4)])
 
@@ -69,7 +70,7 @@ def lay_out(
     """
     edges = tuple((i, j, count) for i, j, count in edges)
     groups = [[v for v, spin in enumerate(copies) if spin == one] for one in sorted(set(copies))]
-    ties = tuple((*pair, _TIE_WEIGHT) for group in groups for pair in combinations(group, 2))
+    ties = tuple((*pair, _TIE_WEIGHT) for group in groups for pair in pairwise(group))
     points = oriented(place_vertices(edges + ties), edges + ties, ends)
     spreads = [bulges(edge, edges, points.tolist()) for edge in edges]
     vertices: list[complex] = points.tolist()
@@ -83,9 +84,11 @@ def lay_out(
     wanted = [Label(vertices[end], letter, 1) for end, letter in zip(ends, "ij", strict=False)]
     for letter, row in (("m" if variances else "s", powers), ("L", variances)):
         wanted += [Label(vertices[v], letter, power) for v, power in enumerate(row) if power]
-    bands = [_shortest_tree([vertices[v] for v in group]) for group in groups if len(group) > 1]
+    bands = [list(pairwise([vertices[v] for v in group])) for group in groups if len(group) > 1]
     least = _scale(points, spreads)
-    for scale in (least * stretch for stretch in _ROOM_FOR_LABELS):
+    for scale in (
+        least * stretch for stretch in _ROOM_FOR_LABELS + _ROOM_FOR_MORE * any(variances)
+    ):
         labels, is_clear = placed_labels(wanted, ink, points, scale)
         if is_clear:
             break
@@ -105,18 +108,6 @@ def lay_out(
         labels=tuple(label._replace(centre=label.centre - corner) for label in labels),
         bands=tuple(zip(cycle(BAND_COLOURS), [tuple(map(moved, band)) for band in bands])),
     )
-
-
-def _shortest_tree(points: list[complex]) -> list[Curve]:
-    """Join the points by the shortest strokes that connect them all."""
-    joined, strokes = points[:1], []
-    while left := [point for point in points if point not in joined]:
-        stroke = min(
-            ((a, b) for a in joined for b in left), key=lambda x: round(abs(x[0] - x[1]), 4)
-        )
-        joined.append(stroke[1])
-        strokes.append(stroke)
-    return list(strokes)
 
 
 def _scale(points: Points, spreads: list[list[float]]) -> float:

@@ -11,7 +11,7 @@ from coeffit.expansion.notation.markup import signed
 # In pixels.
 _WIDTH, _MARGIN, _COLUMNS = 880, 20, 6
 _CELL_WIDTH, _CELL_HEIGHT, _PICTURE_HEIGHT = (_WIDTH - 2 * _MARGIN) / _COLUMNS, 172, 104
-_STRIP_UNIT = 35
+_STRIP_WIDTH, _STRIP_UNIT = 940, 35
 
 _CENTRED = 'text-anchor="middle"'
 _FAINT = f'{_CENTRED} fill="#555"'
@@ -42,7 +42,7 @@ def strip(terms: Sequence[Term], more: bool = False, head: str = "") -> str:
     for term in terms:
         picture = term.picture()
         width = _coefficient(term, 0, 0)[1] + _slot(picture)
-        if rows[-1] and left + width > _WIDTH - _MARGIN - 38 * more:
+        if rows[-1] and left + width > _STRIP_WIDTH - _MARGIN - 38 * more:
             rows.append([])
             left = start
         rows[-1].append((term, picture))

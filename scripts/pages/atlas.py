@@ -63,13 +63,13 @@ def listing(series: Series, order: int) -> str:
 
 def atlas() -> dict[str, str]:
     """Return the content of each file, by name."""
-    zero = '<tspan dy="5" font-size="70%">0</tspan><tspan dy="-5"> </tspan>'
+    zero = '<tspan dy="5" font-size="70%">0</tspan><tspan dy="-5">&#160;+</tspan>'
     files = {
         "README.md": INTRODUCTION,
         "first-diagrams.svg": opening(
             "zero-irreducible", 7, "[S] = [N] log 2 + ½ log det(1 + [c])"
         ),
-        "potts-rule.svg": opening("potts", 5, f"[S] = [S]{zero}+ ½ log det(1 + [r])"),
+        "potts-rule.svg": opening("potts", 5, f"[S] = [S]{zero} ½ log det(1 + [r])"),
     }
     for table, (listed, orders) in CONTENTS.items():
         sections = []
