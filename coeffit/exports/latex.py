@@ -6,13 +6,12 @@ equation to suit any column and page, and never holds more than one paragraph in
 
 import textwrap
 from collections.abc import Iterable, Iterator
-from itertools import groupby
 
 from coeffit.diagrams.marked import Term
 from coeffit.drawing.arcs import Curve
 from coeffit.drawing.picture import BAND_OPACITY, BAND_WIDTH, DOT_RADIUS, RING_RADIUS, Picture
 from coeffit.expansion.notation.equations import known_part, left_side
-from coeffit.expansion.notation.monomials import remainder, signed_factor, sum_latex
+from coeffit.expansion.notation.monomials import index_sums, remainder, signed_factor
 from coeffit.expansion.notation.series import Series
 from coeffit.exports import words
 
@@ -88,7 +87,10 @@ def _equation(series: Series, drawn: bool) -> Iterator[str]:
     for order, terms in series.by_order(words.with_progress(series)):
         yield rf"\par{keep}\noindent\llap{{\footnotesize order\,\,{order}\enspace}}%"
         keep = ""
-        for number, (text, name) in enumerate(_formulas(terms, series, drawn)):
+        pictures = ((diagram_latex(term, term.picture(), "diagram"), term.name) for term in terms)
+        for number, (text, name) in enumerate(
+            pictures if drawn else index_sums(terms, series.letter)
+        ):
             if number and not number % _TERMS_A_PARAGRAPH:
                 yield r"\par\noindent"
             yield rf"$\displaystyle {'{}' + text if follows else text.lstrip('+ ')}$ % {name}"
@@ -96,18 +98,6 @@ def _equation(series: Series, drawn: bool) -> Iterator[str]:
     if not series.vanishes:
         yield rf"$\displaystyle {{}}{remainder(series.lines)}$"
     yield _CLOSING
-
-
-def _formulas(terms: Iterable[Term], series: Series, drawn: bool) -> Iterator[tuple[str, str]]:
-    """Yield each term's formula and name. In K, L and m the sums on one multigraph are joined."""
-    if drawn:
-        yield from ((diagram_latex(term, term.picture(), "diagram"), term.name) for term in terms)
-        return
-    shapes = groupby(
-        terms, lambda term: term._replace(powers=()).name if term.variances else term.name
-    )
-    for name, alike in shapes:
-        yield sum_latex(list(alike), series.letter), name
 
 
 def _at(point: complex) -> str:

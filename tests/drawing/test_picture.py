@@ -9,7 +9,8 @@ import pytest
 
 from coeffit.diagrams import Diagram, list_diagrams
 from coeffit.drawing import lay_out
-from coeffit.drawing.picture import DOT_RADIUS, LINE_WIDTH
+from coeffit.drawing.picture import BAND_WIDTH, DOT_RADIUS, LINE_WIDTH
+from coeffit.expansion import load
 
 DENSE = [
     Diagram([(0, 1, 18)], [16, 16]),
@@ -123,6 +124,31 @@ def test_open_ends_are_level_and_joined_by_a_dashed_line():
     assert i.imag == pytest.approx(j.imag)
     assert {dashed[0], dashed[-1]} == {i, j}
     assert (len(picture.lines), len(picture.dots)) == (7, 1)
+
+
+def test_a_band_joins_the_copies_of_each_spin_and_touches_no_other_vertex():
+    for diagram in random.Random(0).sample(list(load("potts", 7).terms), 60):
+        picture, spins = lay_out(diagram.edges, copies=diagram.spins), diagram.spins
+        groups = [{z for z, s in zip(picture.dots, spins, strict=True) if s == x} for x in {*spins}]
+        shaded = [{end for stroke in strokes for end in stroke} for _, strokes in picture.bands]
+        assert shaded == [group for group in groups if len(group) > 1]
+        assert len({colour for colour, _ in picture.bands}) == len(shaded)
+        for (_, strokes), group in zip(picture.bands, shaded, strict=True):
+            ink = np.concatenate([trace(stroke) for stroke in strokes])
+            for dot in set(picture.dots) - group:
+                assert abs(ink - dot).min() > BAND_WIDTH / 2 + DOT_RADIUS, diagram
+
+
+def test_three_labels_at_a_vertex_do_not_overlap():
+    picture = lay_out([(0, 1, 3), (1, 2, 3)], [1, 1, 1], ends=(1,), variances=[1, 2, 1])
+    assert sorted(label.letter for label in picture.labels) == list("LLLimmm")
+    for a, b in combinations(picture.labels, 2):
+        gap, reach = a.centre - b.centre, a.reach + b.reach
+        assert abs(gap.real) > 0.8 * reach.real or abs(gap.imag) > 0.8 * reach.imag
+
+
+def test_a_notebook_shades_the_copies_of_a_spin():
+    assert Diagram.from_name("23|23|||/0011")._repr_svg_().count("opacity") == 2
 
 
 def test_a_notebook_gets_a_well_formed_svg():

@@ -52,6 +52,11 @@ def test_a_long_series_needs_an_explicit_order(random_table, monkeypatch):
         ("csv", {"quantity": "energy"}, "quantity must be one of"),
         ("latex", {"notation": None}, "notation must be one of"),
         ("html", {"fragment": True}, "only to latex"),
+        ("csv", {"variables": "k"}, "variables must be one of r, K"),
+        ("csv", {"min_spins": 0}, "--min-spins must be a whole number"),
+        ("csv", {"from_order": 2.5}, "--from-order must be a whole number"),
+        ("csv", {"from_order": 4}, "--from-order 4 lies beyond the last order, 3"),
+        ("csv", {"differences": True}, "--differences applies to a result of expand"),
         ("csv", {"order": 4}, "has order 3"),
         ("csv", {"order": 0}, "order must be"),
         ("csv", {"output": "no/such/folder/terms.csv"}, "cannot write"),
@@ -60,6 +65,16 @@ def test_a_long_series_needs_an_explicit_order(random_table, monkeypatch):
 def test_a_bad_request_is_refused(random_table, format, options, message):
     with pytest.raises(Refused, match=message):
         export(random_table("zero", "full", 3), format, **options)
+
+
+@pytest.mark.parametrize("format", TEXT_FORMATS)
+def test_the_left_side_says_what_is_left_out(format, random_table):
+    def text(basis, **options):
+        return export(random_table("general", basis, 4), format, quantity="coupling", **options)
+
+    assert "2-spin+loop" in text("irreducible", min_spins=3)
+    assert "3-spin+orders below 2" in text("full", min_spins=4, from_order=2)
+    assert text("full", min_spins=2, from_order=1) == text("full")
 
 
 def test_the_table_is_not_overwritten(random_table, tmp_path):

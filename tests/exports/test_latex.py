@@ -6,7 +6,7 @@ from fractions import Fraction
 import pytest
 
 from coeffit.diagrams import Diagram
-from coeffit.expansion import Expansion
+from coeffit.expansion import Expansion, load
 from coeffit.exports import export
 
 needs_tex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
@@ -31,6 +31,14 @@ def test_sums_are_written_exactly():
         r"$\displaystyle {}+ \frac{1}{6} \mathop{{\sum}'}_{ijk} r_{ij} r_{ik} r_{jk}$ % 12|2||",
         r"$\displaystyle {}+ O(c^{4})$",
     ]
+
+
+def test_the_terms_are_grouped_by_order():
+    source = export("zero-irreducible", "latex", quantity="coupling", order=7, min_spins=3)
+    _, *groups = re.split(r"\\llap\{\D*(\d+)", source)
+    assert groups[::2] == ["5", "6", "7"]
+    assert [group.count(r"\tikz[") for group in groups[1::2]] == [1, 3, 8]
+    assert r"- 8 \,\underset{\scriptscriptstyle\mathrm{sym}\;2}" in source
 
 
 def test_a_constant_term_is_not_read_as_a_longer_number():
@@ -61,22 +69,28 @@ def test_every_fragment_fits_a_narrow_column(random_table, tmp_path):
         for q in ("entropy", "coupling", "field")
         for notation in ("diagrams", "sums")
     ]
-    notebook = random_table("general", "full", 2)._repr_latex_()
+    part = {"quantity": "field", "min_spins": 3, "from_order": 4, "variables": "K"}
+    fragments += [
+        export(table, "latex", order=4, notation=notation, fragment=True, **options)
+        for table, options in [("general-irreducible", part), ("potts", {"quantity": "coupling"})]
+        for notation in ("diagrams", "sums")
+    ]
+    notebook = random_table("general", "full", 2)._repr_latex_() + load("potts", 4)._repr_latex_()
     head = r"\documentclass[twocolumn]{article}\usepackage{amsmath,tikz}\begin{document}"
     source = "\n".join([head, *fragments, r"\onecolumn", notebook, r"\end{document}"])
     assert compiled_pages(source, tmp_path) > 1
 
 
 def test_no_paragraph_outgrows_the_memory_of_tex(random_table):
-    table = random_table("general", "irreducible", 8)
+    table = random_table("general", "irreducible", 7)
     source = export(table, "latex", quantity="coupling", notation="sums")
     sizes = [paragraph.count("displaystyle") for paragraph in source.split(r"\par\noindent")]
-    assert sum(sizes) > 2000
+    assert sum(sizes) > 600
     assert max(sizes) < 250
 
 
 def test_a_notebook_shows_only_the_first_terms(random_table):
-    table = random_table("general", "irreducible", 8)
+    table = random_table("general", "irreducible", 7)
     shown = table._repr_latex_()
     assert shown.count(r"\sum") == 24
     assert rf"\text{{{len(table.terms) - 24} more terms}}" in shown

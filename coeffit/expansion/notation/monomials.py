@@ -1,7 +1,8 @@
 """Terms as sums over indices, in the part of LaTeX that MathJax and KaTeX know too."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
+from itertools import groupby
 from math import gcd, lcm
 
 from coeffit.diagrams.marked import Monomial, Term
@@ -10,6 +11,8 @@ from coeffit.expansion.notation.markup import plain
 # One for each spin that a diagram may have. The letters left out name quantities and states.
 _INDICES = "ijklnpqtuvwxyzabdefg"
 _POTTS_INDICES = "ijklmnqstuvwxyzdefgo"
+
+_FACTORS_A_ROW = 19
 
 
 def signed_factor(value: Fraction) -> str:
@@ -74,6 +77,23 @@ def sum_latex(terms: Sequence[Term], letter: str) -> str:
     if body == "1" and (len(sign) > 1 or polynomial):
         return sign + polynomial
     return f"{sign} {body}{polynomial}"
+
+
+def index_sums(terms: Iterable[Term], letter: str) -> Iterator[tuple[str, str]]:
+    """Yield each sum and its name. In K, L and m the terms on one multigraph share a sum."""
+    for name, alike in groupby(terms, lambda x: (x._replace(powers=()) if x.variances else x).name):
+        yield sum_latex(list(alike), letter), name
+
+
+def aligned_rows(sums: Iterable[str]) -> list[str]:
+    """Put sums side by side, in rows of about the width of a page."""
+    rows: list[str] = []
+    for latex in sums:
+        if rows and rows[-1].count("_") + latex.count("_") <= _FACTORS_A_ROW:
+            rows[-1] += f" {latex}"
+        else:
+            rows.append(latex)
+    return rows
 
 
 def remainder(lines: int) -> str:

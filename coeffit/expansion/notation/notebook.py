@@ -5,12 +5,11 @@ from itertools import islice
 from coeffit.expansion.derivatives import Table
 from coeffit.expansion.notation.equations import equation, known_part, left_side
 from coeffit.expansion.notation.markup import plain
-from coeffit.expansion.notation.monomials import monomial_text, remainder, sum_latex
+from coeffit.expansion.notation.monomials import aligned_rows, monomial_text, remainder, sum_latex
 from coeffit.expansion.notation.series import Series
 
 _TYPESET_TERMS = 24
 _PRINTED_TERMS = 1000
-_FACTORS_A_ROW = 20
 
 
 def expansion_latex(expansion: Table) -> str:
@@ -18,15 +17,9 @@ def expansion_latex(expansion: Table) -> str:
     series = Series.of(expansion, "entropy")
     rows = [f"{left_side(series)} = {{}}& {known_part(series)}"]
     for order, terms in series.by_order(islice(series.found(), _TYPESET_TERMS)):
-        rows.append(rf"\scriptstyle\text{{order {order}}}\quad &")
-        filled = 0
-        for term in terms:
-            width = 3 + len(term.edges) + sum(map(bool, term.powers))
-            if filled and filled + width > _FACTORS_A_ROW:
-                rows.append("&")
-                filled = 0
-            filled += width
-            rows[-1] += f" {sum_latex([term], series.letter)}"
+        first, *others = aligned_rows([sum_latex([term], series.letter) for term in terms])
+        rows.append(rf"\scriptstyle\text{{order {order}}}\quad & {first}")
+        rows += [f"& {row}" for row in others]
     hidden = _more(len(expansion.terms) - _TYPESET_TERMS)
     note = "primed sums run over distinct spins"
     if series.potts:
