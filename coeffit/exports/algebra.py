@@ -24,9 +24,7 @@ _TERMS = (
     " {letter} and any powers of L. Its vertices count from {first}, open ends first. It stands for"
     " coefficient / symmetry times its monomial, summed over distinct spins."
 )
-_PART = (
-    "The function returns that part of the {} alone: what is subtracted on the left is left out."
-)
+_PART = "The function returns the {} less the part that the equation subtracts."
 
 
 def sympy_source(series: Series) -> str:

@@ -11,7 +11,7 @@ from coeffit.expansion.notation.markup import signed
 # In pixels.
 _WIDTH, _MARGIN, _COLUMNS = 880, 20, 6
 _CELL_WIDTH, _CELL_HEIGHT, _PICTURE_HEIGHT = (_WIDTH - 2 * _MARGIN) / _COLUMNS, 172, 104
-_STRIP_WIDTH, _STRIP_UNIT = 940, 35
+_STRIP_WIDTH, _STRIP_UNIT = 960, 35
 
 _CENTRED = 'text-anchor="middle"'
 _FAINT = f'{_CENTRED} fill="#555"'
@@ -48,7 +48,7 @@ def strip(terms: Sequence[Term], more: bool = False, head: str = "") -> str:
         rows[-1].append((term, picture))
         left += width
     parts = [svg_text(_MARGIN, 36, head, 21)] if head else []
-    top, right = 48.0 if head else 10.0, 480.0 * bool(head)
+    top, right = 48.0 if head else 10.0, 400.0 * bool(head)
     for row in rows:
         height = max([_STRIP_UNIT * picture.size.imag for _, picture in row] + [38])
         left, axis = start, top + height / 2
@@ -75,12 +75,12 @@ def _coefficient(term: Term, left: float, axis: float) -> tuple[str, float]:
     text = svg_text(left, axis + 7, signed(value)[0], 21)
     left += 18
     if value.denominator > 1:
-        width = 9 * max(len(top), len(bottom)) + 4
+        width = 11 * max(len(top), len(bottom)) + 2
         for digits, y in ((top, axis - 5), (bottom, axis + 17)):
             text += svg_text(left + width / 2, y, digits, 18, _CENTRED)
         return f'{text}<path stroke="#111" d="M{left:.0f} {axis:.0f}.5h{width}"/>', left + width + 3
     if top != "1":
-        return text + svg_text(left, axis + 7, top, 21), left + 11 * len(top) + 2
+        return text + svg_text(left, axis + 7, top, 21), left + 13 * len(top) + 5
     return text, left
 
 

@@ -63,7 +63,7 @@ def listing(series: Series, order: int) -> str:
 
 def atlas() -> dict[str, str]:
     """Return the content of each file, by name."""
-    zero = '<tspan dy="5" font-size="70%">0</tspan><tspan dy="-5">&#160;+</tspan>'
+    zero = '<tspan dy="5" font-size="70%">0</tspan><tspan dx="6" dy="-5">+</tspan>'
     files = {
         "README.md": INTRODUCTION,
         "first-diagrams.svg": opening(

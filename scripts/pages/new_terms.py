@@ -61,7 +61,7 @@ SECTIONS = (
         4,
         min_spins=None,
         variables="K",
-        remark="With nothing summed in closed form, this continues the paper's series to c³.",
+        remark="With nothing summed in closed form, this follows the paper's terms up to c³.",
     ),
 )
 

@@ -4,7 +4,7 @@ import pytest
 
 from coeffit.errors import Refused
 from coeffit.expansion import load
-from coeffit.expansion.notation import notebook, to_sympy
+from coeffit.expansion.notation import notebook
 
 
 def test_print_shows_the_equation_and_the_terms():
@@ -35,9 +35,9 @@ def test_sympy_gives_the_first_missing_term_of_three_spins():
     sympy = pytest.importorskip("sympy")
     a, b, c = sympy.symbols("c_0_1 c_0_2 c_1_2")
     table = load("zero-irreducible", 5)
-    assert to_sympy(table, 3, "coupling", min_spins=3) == 2 * a * b**2 * c**2
-    assert to_sympy(table, 3, "coupling", (2, 1), min_spins=3) == 2 * c * a**2 * b**2
-    assert to_sympy(load("zero-full", 3), 2) == 2 * sympy.log(2) - a**2 / 2 - a**4 / 12
+    assert table.to_sympy(3, "coupling", min_spins=3) == 2 * a * b**2 * c**2
+    assert table.to_sympy(3, "coupling", (2, 1), min_spins=3) == 2 * c * a**2 * b**2
+    assert load("zero-full", 3).to_sympy(2) == 2 * sympy.log(2) - a**2 / 2 - a**4 / 12
 
 
 @pytest.mark.parametrize(
@@ -55,10 +55,10 @@ def test_sympy_gives_the_first_missing_term_of_three_spins():
 def test_sympy_refuses_a_bad_request(table, arguments, message):
     pytest.importorskip("sympy")
     with pytest.raises(Refused, match=message):
-        to_sympy(load(table, 3), *arguments)
+        load(table, 3).to_sympy(*arguments)
 
 
 def test_a_missing_sympy_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "sympy", None)
     with pytest.raises(Refused, match=r"coeffit\[sympy\]"):
-        to_sympy(load("zero-full", 3), 2)
+        load("zero-full", 3).to_sympy(2)

@@ -7,7 +7,6 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from coeffit.expansion.notation import to_sympy
 from coeffit.exports import export
 
 sympy = pytest.importorskip("sympy")
@@ -110,7 +109,7 @@ def test_sympy_gives_the_packages_numbers(table, options, point):
     expression = loaded(table, **options)(len(point.m), *point.ends)
     assert evaluated(expression, point.m, point.c) == point.part
     if len(options) > 1:
-        assert to_sympy(table, len(point.m), ends=point.ends, **options) == expression
+        assert table.to_sympy(len(point.m), ends=point.ends, **options) == expression
     if "variables" in options:
         assert all(power.exp.is_integer for power in expression.atoms(sympy.Pow))
 

@@ -90,6 +90,18 @@ def test_the_error_is_of_the_next_order(reader, quantity, ends):
     assert np.log2(errors[0] / errors[1]) == pytest.approx(power, abs=0.25)
 
 
+def test_the_couplings_are_the_derivative_of_the_entropy():
+    """A complex step gives the derivative to rounding, so that no small term can hide."""
+    p, c, _ = system(Fraction(1, 1000))
+    c = {pair: 10 * x for pair, x in c.items()}
+    step = centred(np.arange(9.0).reshape(3, 3) ** 3)
+    moved = c | {(0, 2): c[0, 2] + 1e-30j * step, (2, 0): c[2, 0] + 1e-30j * step.T}
+    slope = summed(csv_terms("entropy"), p, moved, ()).imag / 1e-30
+    assert (summed(csv_terms("coupling"), p, c, (0, 2)) * step).sum() == pytest.approx(
+        -slope, 1e-11
+    )
+
+
 def test_the_fewest_spins_are_spins_and_not_copies():
     rows = list(csv.DictReader(io.StringIO(export("potts", "csv", order=4, min_spins=3))))
     assert [(row["name"], row["equation"]) for row in rows] == [
