@@ -14,7 +14,7 @@ EXAMPLE = "coeffit infer spikes.csv --output model.json --plot model.png"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="samples of two-valued spins, or an ACE .p file")
+    add("file", metavar="FILE", help="a table of samples, an alignment, or moments")
     add(
         "--method",
         default="auto",
@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from coeffit.inference import infer, plot_model, save_model
     from coeffit.inference.model.files import model_text
-    from coeffit.inference.model.summary import parameter_table
+    from coeffit.inference.model.summary import parameter_table, strongest_pairs
 
     _check_outputs(arguments)
     model = infer(
@@ -81,12 +81,12 @@ def run(arguments: argparse.Namespace) -> None:
             print(model._summary(), file=sys.stderr)
             print(model_text(model, arguments.format), end="", flush=True)
         else:
-            print(
-                parameter_table(model.names, model.h, model.J),
-                model._summary(),
-                sep="\n\n",
-                flush=True,
-            )
+            if model.states is None:
+                table = parameter_table(model.names, model.h, model.J)
+            else:
+                scores = model.strengths(), model.strengths(corrected=True)
+                table = strongest_pairs(model.names, *scores)
+            print(table, model._summary(), sep="\n\n", flush=True)
     finally:
         for warning in model.warnings:
             _tell(f"warning: {warning}")

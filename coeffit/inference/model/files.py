@@ -1,27 +1,25 @@
-"""Write a model as JSON, CSV, an ACE ``.j`` file or a ConIII vector, and read the JSON back."""
+"""Write a model in any of the formats, and read a JSON or ACE ``.j`` file back."""
 
-import csv
-import io
-import json
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from coeffit.errors import Refused, printable
-from coeffit.inference.model.diagnostics import Diagnostics
+from coeffit.errors import Refused
+from coeffit.inference.model.formats import ace, json_model, tables
 from coeffit.inference.model.value import Model
-from coeffit.inference.moments.arrays import flatten, vector_and_matrix
-from coeffit.inference.moments.misfit import Misfit
 from coeffit.runtime.reading import PathLike, decode_text, read_bytes
 from coeffit.runtime.writing import write_file
 
+_WRITERS: dict[str, Callable[[Model], str]] = {
+    "json": json_model.text,
+    "csv": tables.csv_text,
+    "ace": ace.text,
+    "coniii": tables.coniii_text,
+}
 _SUFFIXES = {"": "json", ".json": "json", ".csv": "csv", ".j": "ace", ".coniii": "coniii"}
 _MAX_BYTES = 1 << 30
-_WARNING = "# coeffit warning: "
 
 
 def save_model(model: Model, path: PathLike, *, format: str | None = None) -> None:
@@ -54,113 +52,20 @@ def model_text(model: Model, format: str) -> str:
 
 
 def load_model(path: PathLike) -> Model:
-    """Read a JSON model. Keys that this version does not know are ignored."""
+    """Read a JSON model, or an ACE file if it is named ``*.j``."""
     text = decode_text(read_bytes(path, _MAX_BYTES), path)
+    named = Path(path).name.lower().removesuffix(".gz").endswith(".j")
+    read = ace.read if named and not text.lstrip().startswith("{") else json_model.read
     try:
-        stored = json.loads(text)
-        if stored["format"] != 1:
-            raise Refused(f"its format is {stored['format']!r}, not 1; update coeffit")
-        return _model(stored)
+        return read(text)
     except Refused as refusal:
         raise Refused(f"{path}: {refusal}") from None
-    except KeyError as key:
-        raise Refused(f"{path} lacks {key}, so it is not a model from coeffit infer") from None
-    except (ValueError, TypeError, OverflowError, RecursionError):
-        raise Refused(f"{path} is not a JSON model, such as coeffit infer writes") from None
-
-
-def _model(stored: dict[str, Any]) -> Model:
-    h, J = vector_and_matrix(stored["h"], stored["J"], "h", "J")
-    names = _lines(stored["names"])
-    if len(names) != len(h):
-        raise Refused(f"it has {len(names)} names for {len(h)} spins")
-    diagnostics = None
-    if (record := stored.get("diagnostics")) is not None:
-        misfit, notes = Misfit(**_known(record["misfit"], Misfit)), _lines(record["notes"])
-        known = _known(record, Diagnostics)
-        known.update(misfit=misfit, notes=notes)
-        diagnostics = Diagnostics(**known)
-    return Model(
-        names=names,
-        h=h,
-        J=J,
-        method=str(stored["method"]),
-        converged=stored.get("converged") is True,
-        warnings=_lines(stored.get("warnings", [])),
-        diagnostics=diagnostics,
-    )
-
-
-def _known(record: dict[str, Any], kind: Any) -> dict[str, Any]:
-    return {field.name: record[field.name] for field in fields(kind)}
-
-
-def _lines(values: object) -> tuple[str, ...]:
-    if not isinstance(values, list) or not all(isinstance(value, str) for value in values):
-        raise Refused("its names, notes and warnings must be lists of text")
-    return tuple(values)
-
-
-def _json(model: Model) -> str:
-    entries = {
-        "format": 1,
-        "method": model.method,
-        "converged": model.converged,
-        "warnings": model.warnings,
-        "diagnostics": model.diagnostics and asdict(model.diagnostics),
-        "names": model.names,
-        "h": model.h.tolist(),
-    }
-    head = ",\n ".join(f'"{k}": {json.dumps(v, allow_nan=False)}' for k, v in entries.items())
-    rows = ",\n  ".join(json.dumps(row.tolist()) for row in model.J)
-    return f'{{{head},\n "J": [\n  {rows}]}}\n'
-
-
-def _csv(model: Model) -> str:
-    names, text = [_inert(name) for name in model.names], io.StringIO()
-    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(["spin", "h", *names])
-    for name, field, row in zip(names, model.h.tolist(), model.J, strict=True):
-        writer.writerow([name, field, *row.tolist()])
-    return text.getvalue() + _comments(model).replace(",", "").replace("; ", ". ")
-
-
-def _inert(name: str) -> str:
-    """Keep a spreadsheet from reading a name as a formula."""
-    text = printable(name)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
-def _ace(model: Model) -> str:
-    return _column(flatten(2 * model.h - 2 * model.J.sum(axis=1), 4 * model.J).tolist())
-
-
-def _coniii(model: Model) -> str:
-    return _column(flatten(model.h, model.J).tolist()) + _comments(model)
-
-
-def _column(numbers: list[float]) -> str:
-    return "".join(f"{number!r}\n" for number in numbers)
-
-
-def _comments(model: Model) -> str:
-    """Return the warnings as comment lines. A converged model's file holds numbers alone."""
-    warnings = () if model.converged else model.warnings
-    return "".join(f"{_WARNING}{printable(line)}\n" for line in warnings)
 
 
 def _warn_beside(model: Model, path: Path) -> None:
-    if comments := _comments(model):
+    if comments := tables.comments(model):
         write_file(path, comments)
     elif path.is_file():
         with suppress(OSError):
-            if path.read_bytes().startswith(_WARNING.encode()):
+            if path.read_bytes().startswith(tables.WARNING.encode()):
                 path.unlink()  # It was about the model that has just been replaced.
-
-
-_WRITERS: dict[str, Callable[[Model], str]] = {
-    "json": _json,
-    "csv": _csv,
-    "ace": _ace,
-    "coniii": _coniii,
-}

@@ -16,6 +16,7 @@ from coeffit.runtime.writing import atomic_output
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.image import AxesImage
 
 # Without dates and random identifiers, the same model gives the same bytes.
 _METADATA: dict[str, dict[str, None]] = {
@@ -26,6 +27,7 @@ _METADATA: dict[str, dict[str, None]] = {
 _STYLE: Any = {"text.parse_math": False, "text.usetex": False, "svg.hashsalt": "coeffit"}
 _NAMED_SPINS, _NAME_WIDTH = 40, 16
 _MANY_POINTS = 2000
+_CORRECTED_SPINS = 10  # With fewer, one strong pair sets the average product.
 
 
 def plot_model(model: Model, path: PathLike) -> None:
@@ -55,12 +57,14 @@ def _figure(model: Model) -> "Figure":
     figure = Figure(figsize=(13, 4.6), layout="constrained")
     couplings, singles, pairs = figure.subplots(1, 3, width_ratios=[1.15, 1, 1])
     (data_m, data_c), (model_m, model_c) = model.data_moments, model.model_moments
-    upper = np.triu_indices(len(data_m), 1)
-    _couplings(figure, couplings, model)
-    _against(singles, data_m, model_m, "magnetizations m", found.misfit.m)
+    owners = np.repeat(np.arange(len(model.names)), 1 if model.states is None else model._sizes)
+    upper = owners[:, None] < owners
+    (_couplings if model.states is None else _contacts)(figure, couplings, model)
+    title = "magnetizations m" if model.states is None else "frequencies of the states"
+    _against(singles, data_m, model_m, title, found.misfit.m)
     _against(pairs, data_c[upper], model_c[upper], "correlations c", found.misfit.c)
     figure.suptitle(
-        f"{len(model.h):,} spins, {found.samples:,} samples, Λ = {found.largest_eigenvalue:.3g}; "
+        f"{len(model.names):,} spins, {found.samples:,} samples, Λ = {found.largest_eigenvalue:.3g}; "
         f"method: {printable(model.method)}, {'' if model.converged else 'NOT '}converged",
         color="black" if model.converged else "firebrick",
     )
@@ -71,10 +75,22 @@ def _couplings(figure: "Figure", axes: "Axes", model: Model) -> None:
     spins, sizes = len(model.h), np.abs(model.J)
     # On a large matrix a few extreme pairs would leave all the others white.
     limit = float(np.quantile(sizes, 0.995 if spins > _NAMED_SPINS else 1) or sizes.max() or 1)
-    edges = (0.5, spins + 0.5, spins + 0.5, 0.5)
-    image = axes.imshow(model.J, cmap="RdBu_r", vmin=-limit, vmax=limit, extent=edges)
+    image = _matrix(axes, model, model.J, cmap="RdBu_r", vmin=-limit, vmax=limit)
     figure.colorbar(image, shrink=0.85, extend="both" if limit < sizes.max() else "neither")
     axes.set_title("couplings J")
+
+
+def _contacts(figure: "Figure", axes: "Axes", model: Model) -> None:
+    corrected = len(model.names) >= _CORRECTED_SPINS
+    strengths = model.strengths(corrected=corrected)
+    image = _matrix(axes, model, strengths, cmap="Greys", vmin=0, vmax=strengths.max() or 1)
+    figure.colorbar(image, shrink=0.85, extend="min" if strengths.min() < 0 else "neither")
+    axes.set_title(f"coupling strengths ‖J‖{', less the average product' * corrected}")
+
+
+def _matrix(axes: "Axes", model: Model, values: Floats, **colours: Any) -> "AxesImage":
+    spins = len(model.names)
+    image = axes.imshow(values, extent=(0.5, spins + 0.5, spins + 0.5, 0.5), **colours)
     if spins <= _NAMED_SPINS:
         labels = [shortened(name, _NAME_WIDTH) for name in model.names]
         size, turned = min(9, 220 / spins), max(map(len, labels)) > 2 or spins > 24
@@ -82,6 +98,7 @@ def _couplings(figure: "Figure", axes: "Axes", model: Model) -> None:
         axes.set_yticks(range(1, spins + 1), labels, fontsize=size)
     else:
         axes.set(xlabel="spin", ylabel="spin")
+    return image
 
 
 def _against(axes: "Axes", data: Floats, model: Floats, title: str, misfit: float) -> None:

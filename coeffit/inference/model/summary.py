@@ -1,7 +1,10 @@
 """A model and its diagnostics as text for a terminal."""
 
+import numpy as np
+
 from coeffit.errors import printable
 from coeffit.inference.model.diagnostics import Diagnostics
+from coeffit.inference.model.states import Labels, sizes_of
 from coeffit.inference.moments.arrays import Floats
 from coeffit.inference.moments.misfit import Misfit
 
@@ -11,12 +14,23 @@ _ORIGINS = {
     "assumed": " (assumed)",
 }
 _NAME_WIDTH = 24
+_PAIRS_SHOWN = 20
 
 
-def summary(count: int, method: str, converged: bool, found: Diagnostics | None) -> str:
-    """Return the data as understood, the method, and the figures that say how far to trust it."""
-    spins = f"{count:,} spin{'s' * (count > 1)}"
-    rows = [("data", spins), ("method", method)]
+def summary(
+    count: int,
+    states: tuple[Labels, Labels] | None,
+    method: str,
+    converged: bool,
+    found: Diagnostics | None,
+) -> str:
+    """Return the data as understood, the method, and the figures that say how far to trust it.
+
+    ``states`` holds the labels of a Potts model's states, and those that were pooled.
+    """
+    spins = f"{count:,} {'Potts ' * bool(states)}spin{'s' * (count > 1)}"
+    potts = [("states", _states(*states))] if states else []
+    rows = [("data", spins), *potts, ("method", method)]
     if found is not None:
         samples = f"{found.samples:,} samples{_ORIGINS.get(found.samples_origin, '')}"
         rows = [
@@ -25,6 +39,7 @@ def summary(count: int, method: str, converged: bool, found: Diagnostics | None)
                 "read as",
                 f"{found.coding}; {found.orientation}; {found.dropped_rows:,} rows dropped",
             ),
+            *potts,
             *(("note", note) for note in found.notes),
             ("method", _method(method, found)),
             ("regularization", found.regularization),
@@ -48,9 +63,35 @@ def parameter_table(spins: tuple[str, ...], h: Floats, J: Floats) -> str:
     return "\n".join(lines)
 
 
+def strongest_pairs(spins: tuple[str, ...], strengths: Floats, corrected: Floats) -> str:
+    """Return one line for each of the pairs with the largest corrected strength."""
+    names = [shortened(name, _NAME_WIDTH) for name in spins]
+    width, (first, second) = max(4, *map(len, names)), np.triu_indices(len(names), 1)
+    order = np.argsort(-corrected[first, second], kind="stable")[:_PAIRS_SHOWN]
+    lines = [
+        f"the {len(order)} strongest of {len(first):,} pairs; --output writes h and J",
+        f"{'spin':<{width}} {'spin':<{width}} {'strength':>9} {'corrected':>9}",
+    ]
+    for i, j in zip(first[order], second[order], strict=True):
+        numbers = f"{strengths[i, j]:9.4f} {corrected[i, j]:9.4f}"
+        lines.append(f"{names[i]:<{width}} {names[j]:<{width}} {numbers}")
+    return "\n".join(lines)
+
+
 def shortened(name: str, width: int) -> str:
     text = printable(name)
     return text if len(text) <= width else f"{text[: width - 1]}…"
+
+
+def _states(states: Labels, pooled: Labels) -> str:
+    sizes = sizes_of(states)
+    span = " to ".join(map(str, sorted({sizes.min(), sizes.max()})))
+    parts = [f"{span} a spin, {sizes.sum():,} in all"]
+    if merged := [len(labels) for labels in pooled if labels]:
+        parts.append(f"rare states pooled: {sum(merged):,}, at {len(merged):,} of the spins")
+    if constant := np.count_nonzero(sizes == 1):
+        parts.append(f"spins with one state, kept without couplings: {constant:,}")
+    return "; ".join(parts)
 
 
 def _method(method: str, found: Diagnostics) -> str:

@@ -1,22 +1,39 @@
 """An inferred model, with the record of how far to trust it."""
 
-from dataclasses import dataclass, field
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from coeffit.errors import Refused, whole_number
 from coeffit.inference.model.diagnostics import Diagnostics
+from coeffit.inference.model.states import (
+    Labels,
+    Sizes,
+    last_states,
+    less_average_product,
+    pair_norms,
+    regauged,
+    sizes_of,
+    spans,
+)
 from coeffit.inference.model.summary import summary
 from coeffit.inference.moments.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model:
-    """P ∝ exp(Σ h_i σ_i + Σ_{i<j} J_ij σ_i σ_j) for σ = ±1. ``print`` shows its diagnostics.
+    """An Ising or a Potts model. ``print`` shows its diagnostics.
+
+    For Ising spins P ∝ exp(Σ h_i σ_i + Σ_{i<j} J_ij σ_i σ_j), with σ = ±1. For Potts spins
+    P ∝ exp(Σ h_i(a_i) + Σ_{i<j} J_ij(a_i, a_j)), and h and J have a row for every state, spin after
+    spin, in the zero-sum gauge. ``field`` and ``coupling`` pick out those of a spin and of a pair.
 
     Attributes:
         names: The names of the spins.
         h: The fields, read-only.
-        J: The couplings, read-only: symmetric, with a zero diagonal.
+        J: The couplings, read-only: symmetric, and zero within a spin.
         method: The method that gave them. For ``auto`` it is ``"exact"``, ``"cluster"`` or
             ``"refined"``.
         converged: Whether the model has the data's moments within sampling error, and any
@@ -25,6 +42,10 @@ class Model:
         diagnostics: The figures behind ``converged``. A file from another tool has none.
         data_moments: The data's m and c. A model file does not keep them.
         model_moments: The model's own m and c, as checked. A model file does not keep them.
+        states: The labels of each Potts spin's states, or None for Ising spins.
+        pooled: For each Potts spin, the rare labels that its last state stands for.
+        h_error: The standard errors of h, if they were asked for.
+        J_error: The standard errors of J, likewise.
     """
 
     names: tuple[str, ...]
@@ -34,21 +55,70 @@ class Model:
     converged: bool
     warnings: tuple[str, ...] = ()
     diagnostics: Diagnostics | None = None
-    data_moments: tuple[Floats, Floats] | None = field(default=None, repr=False)
-    model_moments: tuple[Floats, Floats] | None = field(default=None, repr=False)
+    data_moments: tuple[Floats, Floats] | None = dataclasses.field(default=None, repr=False)
+    model_moments: tuple[Floats, Floats] | None = dataclasses.field(default=None, repr=False)
+    states: Labels | None = None
+    pooled: Labels = ()
+    h_error: Floats | None = dataclasses.field(default=None, repr=False)
+    J_error: Floats | None = dataclasses.field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        for name in ("h", "J"):
-            object.__setattr__(self, name, _read_only(getattr(self, name)))
+        for name in ("h", "J", "h_error", "J_error"):
+            if (values := getattr(self, name)) is not None:
+                object.__setattr__(self, name, _read_only(values))
         for name in ("data_moments", "model_moments"):
             if (moments := getattr(self, name)) is not None:
                 object.__setattr__(self, name, tuple(map(_read_only, moments)))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()  # Copied arrays come back writable.
+
     def __str__(self) -> str:
         return "\n".join([self._summary(), *(f"warning: {line}" for line in self.warnings)])
 
+    def field(self, spin: int | str) -> Floats:
+        """Return h of a spin, given by name or by index from 0: for Potts, one for each state."""
+        return self.h[self._place(spin)]
+
+    def coupling(self, first: int | str, second: int | str) -> Floats:
+        """Return J of a pair: for Potts, a matrix with the first spin's states in its rows."""
+        return self.J[self._place(first), self._place(second)]
+
+    def strengths(self, *, corrected: bool = False) -> Floats:
+        """Return one number for each pair of spins, as an N × N matrix: the contact map.
+
+        It is the Frobenius norm of the pair's zero-sum couplings, without those of a gap, which is
+        2 |J| for Ising spins. ``corrected`` subtracts the average product.
+        """
+        norms = 2 * np.abs(self.J) if self.states is None else pair_norms(self.J, self.states)
+        return less_average_product(norms) if corrected else norms
+
+    def zero_one(self) -> tuple[Floats, Floats]:
+        """Return the a and b of P ∝ exp(Σ a_i x_i + Σ_{i<j} b_ij x_i x_j), for x of 0s and 1s.
+
+        For Ising spins x = (1 + σ) / 2. For Potts spins x marks the states, as h does, and the
+        last state of each spin has zero fields and couplings.
+        """
+        if (sizes := self._sizes) is None:
+            return 2 * self.h - 2 * self.J.sum(axis=1), 4 * self.J
+        return regauged(self.h, self.J, sizes, last_states(sizes).astype(float))
+
+    @property
+    def _sizes(self) -> Sizes | None:
+        return None if self.states is None else sizes_of(self.states)
+
+    def _place(self, spin: int | str) -> int | slice:
+        if isinstance(spin, str):
+            if spin not in self.names:
+                raise Refused(f"the model has no spin named {spin!r}")
+            spin = self.names.index(spin)
+        index = whole_number(spin, "a spin's index", 0, len(self.names) - 1)
+        return index if self._sizes is None else spans(self._sizes)[index]
+
     def _summary(self) -> str:
-        return summary(len(self.h), self.method, self.converged, self.diagnostics)
+        states = None if self.states is None else (self.states, self.pooled)
+        return summary(len(self.names), states, self.method, self.converged, self.diagnostics)
 
 
 def _read_only(values: Floats) -> Floats:
