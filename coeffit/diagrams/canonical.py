@@ -11,7 +11,7 @@ from coeffit.diagrams.nickel import MAX_TIES, nickel_numbering
 Bytes = NDArray[np.uint8]
 
 # Plain Python numbers this many graphs in less time than Numba takes to load.
-WORTH_COMPILING = 600
+_WORTH_COMPILING = 600
 
 
 def canonical_forms(
@@ -28,7 +28,7 @@ def canonical_forms(
         powers = np.zeros(matrices.shape[:2], np.uint8)
     powers = np.array(powers, np.uint8, order="C")
     symmetries = np.zeros(len(matrices), np.int64)
-    if len(matrices) >= WORTH_COMPILING if compiled is None else compiled:
+    if len(matrices) >= _WORTH_COMPILING if compiled is None else compiled:
         from coeffit.diagrams.nickel_kernel import renumber
 
         symmetries = renumber(matrices, powers, MAX_TIES)

@@ -16,7 +16,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coeffit.diagrams.canonical import (
-    WORTH_COMPILING,
     Bytes,
     canonical_forms,
     from_triangles,
@@ -31,7 +30,7 @@ from coeffit.expansion.terms import Terms
 MAX_TERMS = 50_000_000
 _FRACTION = re.compile(r"[+-]?[0-9]{1,1000}(?:\s*/\s*[0-9]{1,1000}|\.[0-9]{1,1000})?")
 _TERMS_PER_BATCH = 20_000
-_TERMS_BEFORE_SCANNING = 2 * WORTH_COMPILING
+_TERMS_BEFORE_SCANNING = 2000  # plain Python reads these in less time than Numba takes to load
 _SHORT_RUN = 50  # a scan that stops this soon is not tried again at once
 
 Size = tuple[int, int]  # lines and vertices

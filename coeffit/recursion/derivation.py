@@ -74,10 +74,10 @@ def terms(magnetization: str, packed: list[list[Any]]) -> list[Packed]:
 def estimated_cost(family: Family, order: int) -> tuple[float, float]:
     """Estimate core-seconds and bytes, from the measured cost of a diagram and its growth."""
     diagrams = Family(family.magnetization, "irreducible").estimated_size(order)
-    each = 5e-5 * 1.4 ** (order - 12) if family.general else 1e-4 * 1.3 ** (order - 17)
-    terms = diagrams * (0.3 if family.general else 1)  # at general m, most coefficients vanish
+    each = 9e-6 * 1.55 ** (order - 13) if family.general else 1.6e-5 + 8e-6 * 1.45 ** (order - 19)
+    nonzero = diagrams * (0.4 if family.general else 1)  # at general m, most coefficients vanish
     loop_seconds, loop_bytes = (0, 0) if family.irreducible else loop_cost(order)
-    return diagrams * each + loop_seconds, 3e8 + 700 * terms + loop_bytes
+    return diagrams * each + loop_seconds, 3e8 + 170 * nonzero + loop_bytes
 
 
 def _plan(family: Family, graphs: Catalogue, batch: Batch) -> tuple[list[Block], list[list[Stack]]]:

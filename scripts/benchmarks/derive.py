@@ -11,6 +11,7 @@ from benchmarks.stopwatch import COEFFIT, Row, best, figures, run
 from coeffit import load
 
 CORES = 100
+RESUMED_ORDER, CLUSTER_ORDERS = 19, (19, 21)
 
 
 def derive(arguments: argparse.Namespace) -> Iterator[Row]:
@@ -29,7 +30,7 @@ def higher(arguments: argparse.Namespace) -> Iterator[Row]:
 
 def resume(arguments: argparse.Namespace) -> Iterator[Row]:
     """`coeffit derive --order 19` on two cores, written gzipped, with a checkpoint."""
-    folder, request = arguments.output.with_name("work"), "derive --order 19 --jobs 2"
+    folder, request = arguments.output.with_name("work"), f"derive --order {RESUMED_ORDER} --jobs 2"
     fresh = best(request, arguments.output)
     words = [*COEFFIT, *request.split(), "--checkpoint", folder, "--output", arguments.output]
     runs = {"without one": fresh, "into an empty one": run(words)}
@@ -50,7 +51,7 @@ def cluster(arguments: argparse.Namespace) -> Iterator[Row]:
 
     heads = ["one core", "coordinator", "its share", "scheduler", f"projected on {CORES} cores"]
     yield ["order", *heads]
-    for order in (19, 21):
+    for order in CLUSTER_ORDERS:
         words = [*COEFFIT, "derive", "--order", order, "--output", arguments.output]
         alone = _cpu_seconds([*words, "--jobs", 1])
         with LocalCluster(
