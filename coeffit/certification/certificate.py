@@ -1,41 +1,39 @@
 """``certify``: compare a table with the exact entropy, order by order, on fresh random samples.
 
-On an integer sample each order of the exact entropy is a known rational number, and the table's
-terms must give the same number. The two are compared modulo a random prime, so an error of any
+On N spins, the part of the exact entropy that has E lines and involves every spin must equal the
+table's terms of E lines and N spins. The two are compared modulo a random prime, so an error of any
 size shows, unless the sample happens to be a root of it. Nothing here computes a coefficient.
 """
 
 import secrets
-from collections.abc import Mapping
-from dataclasses import dataclass
-from fractions import Fraction
-from itertools import groupby
-from math import factorial, perm
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from random import Random
 from types import MappingProxyType
+from typing import Any
 
 import gmpy2
 import numpy as np
 
-from coeffit.certification.modular import PRIME_BITS, modular_value
-from coeffit.certification.taylor import taylor_bits, taylor_integers
-from coeffit.diagrams.diagram import Diagram, stacked
-from coeffit.diagrams.family import Family
+from coeffit.certification import potts
+from coeffit.certification.coverage import Coverage
+from coeffit.certification.modular import embedded_value, placed_value
+from coeffit.certification.series import PRIME_BITS, draw_ising, draw_potts, entropy_orders
+from coeffit.certification.taylor import check_series
 from coeffit.errors import whole_number
 from coeffit.exact.minimum import MAX_SPINS
-from coeffit.exact.samples import draw_sample
 from coeffit.expansion import Expansion, load
+from coeffit.expansion.blocks import Block
 from coeffit.runtime.cores import job_count
 from coeffit.runtime.progress import progress
 from coeffit.runtime.reading import PathLike
 
-# An order is checked on as many spins as keep its terms × placements below this.
-_MAX_PRODUCTS = 2e12
-_FEW_SPINS = 7  # samples this small cost little, so each checks every order
-_MAX_SPINS_UNASKED = 13
-_LARGEST_ENTRY = 2 ** (PRIME_BITS - 2)
-
-Terms = dict[tuple[int, int], list[tuple[Diagram, Fraction]]]  # by lines and vertices
+# The terms beyond reach that are checked one by one: how many, and how large.
+_MOST_SAMPLED = 32
+_MOST_SAMPLED_SPINS = 18
+_MOST_EMBEDDED_TERMS = 5e6  # over all such checks; about a minute
+_MOST_JOINT_SPINS = 11  # on more, inclusion and exclusion costs more than it saves
 
 
 @dataclass(frozen=True)
@@ -50,10 +48,23 @@ class Certificate:
     spins_needed: Mapping[int, int]
     """For each order: the spins that see every diagram that can occur at it."""
     unchecked_terms: int
-    """The table's terms with more vertices than their order was checked on."""
+    """The table's terms with more spins than their order was checked on."""
     samples: int
     digits: int
+    """The digits of the minimization against which the series of the exact entropy was checked."""
     seed: int
+    sampled_terms: int = 0
+    """How many of the unchecked terms were drawn at random, and each checked on its own pairs."""
+    states: Mapping[int, int] = field(default_factory=dict)
+    """For each number of spins: the states that each spin had."""
+
+    def __post_init__(self) -> None:
+        for name in ("spins", "spins_needed", "states"):
+            object.__setattr__(self, name, MappingProxyType(dict(getattr(self, name))))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        values = (dict(x) if isinstance(x, Mapping) else x for x in vars(self).values())
+        return Certificate, tuple(values)
 
     def __bool__(self) -> bool:
         return self.first_bad_order is None
@@ -71,92 +82,119 @@ def certify(
     seed: int | None = None,
     jobs: int | None = None,
 ) -> Certificate:
-    """Check a table, or a table's file, against the exact entropy of all 2^N states.
+    """Check a table, or a table's file, against the exact entropy of all the states of N spins.
 
     Each order is checked on enough spins to see every diagram that could occur at it, if that takes
-    no more than minutes. ``spins`` sets the most spins instead. The samples are new on each call,
-    unless a ``seed`` is given.
+    no more than minutes. ``spins`` sets the most spins instead. Some of the Ising terms that this
+    leaves out are checked one by one. The samples are new on each call, unless a ``seed`` is given.
 
-    >>> certify(Expansion("zero", "full", 2, {Diagram.from_name("11||"): Fraction(-1, 2)})).reason
-    'the table differs from the exact entropy of 3 spins'
+    >>> from coeffit import Diagram
+    >>> certify(Expansion("zero", "full", 1, {Diagram.from_name("11||"): 1})).reason
+    'the table differs from the exact entropy of 2 spins'
     """
     spins = None if spins is None else whole_number(spins, "spins", 2, MAX_SPINS)
     jobs, seed = job_count(jobs), secrets.randbits(48) if seed is None else seed
-    table = table if isinstance(table, Expansion) else load(table)
-    family = Family(table.magnetization, table.basis)
-    groups = groupby(table.terms.items(), key=lambda term: (term[0].lines, term[0].vertices))
-    terms: Terms = {size: list(group) for size, group in groups}
-    needed = {lines: family.most_vertices(lines) for lines in range(2, table.order + 2)}
-    reach = {lines: _reach(terms, lines, most, spins) for lines, most in needed.items()}
-
-    bad_lines, reason = _first_impossible_term(family, terms) or (table.order + 2, "")
-    samples = digits = 0
-    with progress("spins", max(reach.values()) - 1) as advance:
-        for size in range(2, max(reach.values()) + 1):
-            wanted = [lines for lines in reach if lines < bad_lines and size <= reach[lines]]
-            if wanted:
-                wrong, used = _compare(family, terms, wanted, size, f"certify {seed} {size}", jobs)
-                samples, digits = samples + 1, max(digits, used)
-                if wrong:
-                    bad_lines = wrong
-                    reason = f"the table differs from the exact entropy of {size} spins"
-            advance(1)
+    coverage = Coverage(table if isinstance(table, Expansion) else load(table), spins)
+    trial = _Trial(coverage, Random(f"certify {seed}"), jobs)
+    trial.check_all_within_reach()
+    sampled = 0 if coverage.family.potts else trial.check_some_beyond_reach()
+    digits = check_series(trial.random, min(trial.bad_lines, max(coverage.needed)), trial.prime)
     return Certificate(
-        bad_lines - 1 if reason else None,
-        reason,
-        MappingProxyType({lines - 1: n for lines, n in reach.items() if lines < bad_lines}),
-        MappingProxyType({lines - 1: n for lines, n in needed.items()}),
-        sum(len(group) for (lines, size), group in terms.items() if size > reach[lines]),
-        samples,
+        trial.bad_lines - 1 if trial.reason else None,
+        trial.reason,
+        {lines - 1: n for lines, n in coverage.reach.items() if lines < trial.bad_lines},
+        {lines - 1: n for lines, n in coverage.needed.items()},
+        sum(map(len, coverage.beyond_reach())),
+        len(trial.states) + sampled,
         digits,
         seed,
+        sampled,
+        trial.states,
     )
 
 
-def _reach(terms: Terms, lines: int, needed: int, asked: int | None) -> int:
-    """Return the most spins on which to check one order."""
-    if asked is not None:
-        return min(asked, max(needed, _FEW_SPINS))
-    return max(
-        spins
-        for spins in range(2, min(max(needed, _FEW_SPINS), _MAX_SPINS_UNASKED) + 1)
-        if sum(len(terms.get((lines, v), ())) * perm(spins, v) for v in range(spins + 1))
-        <= _MAX_PRODUCTS
-    )
+class _Trial:
+    """The checks of one table. Once an order has failed, only lower ones are looked at."""
 
+    def __init__(self, coverage: Coverage, random: Random, jobs: int) -> None:
+        self.coverage, self.family = coverage, coverage.family
+        self.random, self.jobs = random, jobs
+        self.prime = _prime(random, [x for blocks in coverage.blocks.values() for x in blocks])
+        self.bad_lines, self.reason = max(coverage.needed) + 1, ""
+        self.states: dict[int, int] = {}
 
-def _first_impossible_term(family: Family, terms: Terms) -> tuple[int, str] | None:
-    """Find a term whose coefficient is provably zero. It may be too large for any sample to see."""
-    for (lines, vertices), group in terms.items():
-        diagrams = [diagram for diagram, _ in group]
-        fits = vertices <= family.most_vertices(lines)
-        outside = np.flatnonzero(~family.contains(*stacked(diagrams))) if fits else [0]
-        if len(outside):
-            return lines, (
-                f"the diagram {diagrams[outside[0]].label} cannot occur in the {family.basis} "
-                f"basis at {family.magnetization} magnetization"
+    def check_all_within_reach(self) -> None:
+        """Check each order on 2, 3, … spins."""
+        reach = self.coverage.reach
+        for lines, spins in sorted(self.coverage.blocks):
+            if lines < self.bad_lines and self.coverage.may_hide_a_term(lines, spins):
+                self._refute_impossible(lines, spins)
+        with progress("certifying", sum(n - 1 for n in reach.values())) as advance:
+            for spins in range(2, max(reach.values()) + 1):
+                if wanted := [n for n in reach if n < self.bad_lines and spins <= reach[n]]:
+                    for lines, agrees in self._compare(wanted, spins):
+                        if not agrees:
+                            self._fail(lines, spins, f"of {spins} spins")
+                            break
+                        advance(1)
+
+    def check_some_beyond_reach(self) -> int:
+        """Check random terms on correlations that vanish outside them, and return how many."""
+        blocks = [x for x in self.coverage.beyond_reach() if x.vertices <= _MOST_SAMPLED_SPINS]
+        ends = np.cumsum([0, *map(len, blocks)]).tolist()
+        checked = work = 0
+        for number in self.random.sample(range(ends[-1]), min(ends[-1], _MOST_SAMPLED)):
+            at = int(np.searchsorted(ends, number, "right")) - 1
+            (diagram,) = blocks[at][number - ends[at] :][:1].diagrams()
+            lines, spins = diagram.lines, diagram.vertices
+            if lines >= self.bad_lines or work > _MOST_EMBEDDED_TERMS:
+                continue
+            joint = spins <= _MOST_JOINT_SPINS
+            sizes = range(spins if joint else 2, spins + 1)
+            terms = [block for size in sizes for block in self.coverage.terms(lines, size)]
+            matrix, sample = draw_ising(
+                self.random, diagram.matrix(), self.family.general, self.prime
             )
-    return None
+            exact = entropy_orders(sample, lines, self.family.irreducible, self.jobs, joint=joint)
+            value = sum(embedded_value(block, matrix, self.prime, self.jobs) for block in terms)
+            checked, work = checked + 1, work + sum(map(len, terms)) + 2**spins
+            if (value - exact[lines]) % self.prime:
+                self._fail(lines, spins, f"where only the pairs of {diagram.name} are correlated")
+        return checked
+
+    def _compare(self, wanted: list[int], spins: int) -> Iterator[tuple[int, bool]]:
+        """Draw a sample, and tell for each order whether the terms with all its spins agree."""
+        value: Callable[[Block], int]
+        if self.family.potts:
+            states = potts.states_needed(wanted[-1], spins)
+            sample = draw_potts(self.random, spins, states, self.prime)
+            value = partial(potts.averaged_value, sample=sample, jobs=self.jobs)
+        else:
+            joined = np.ones((spins, spins), np.uint8)
+            matrix, sample = draw_ising(self.random, joined, self.family.general, self.prime)
+            value = partial(placed_value, sample=matrix, prime=self.prime, jobs=self.jobs)
+        self.states[spins] = sample.p.shape[1]
+        exact = entropy_orders(sample, wanted[-1], self.family.irreducible, self.jobs, joint=True)
+        for lines in wanted:
+            total = sum(map(value, self.coverage.terms(lines, spins)))
+            yield lines, (total - exact[lines]) % self.prime == 0
+
+    def _fail(self, lines: int, spins: int, where: str) -> None:
+        self.bad_lines, self.reason = lines, f"the table differs from the exact entropy {where}"
+        self._refute_impossible(lines, spins)
+
+    def _refute_impossible(self, lines: int, spins: int) -> None:
+        if label := self.coverage.impossible_term(lines, spins):
+            family = self.family
+            series = f"the {family.basis} basis at {family.magnetization} magnetization"
+            self.bad_lines = lines
+            self.reason = f"the diagram {label} cannot occur in " + (
+                "the Potts series" if family.potts else series
+            )
 
 
-def _compare(
-    family: Family, terms: Terms, wanted: list[int], spins: int, seed: str, jobs: int
-) -> tuple[int | None, int]:
-    """Return the fewest lines at which one sample disagrees, if any, and the digits used."""
-    sample = draw_sample(seed, spins, _LARGEST_ENTRY, _LARGEST_ENTRY if family.general else 0)
-    exact = taylor_integers(sample, wanted[-1], family.irreducible)
-    digits = int(taylor_bits(sample, wanted[-1]) * (wanted[-1] + 1) * np.log10(2))
-    random = Random(f"{seed} primes")
-    for lines in wanted:
-        groups = [terms[lines, v] for v in range(spins + 1) if (lines, v) in terms]
-        prime = _prime(random, {value.denominator for group in groups for _, value in group})
-        value = sum(modular_value(group, sample, prime, jobs) for group in groups)
-        if (value * factorial(lines) - exact[lines]) % prime:
-            return lines, digits
-    return None, digits
-
-
-def _prime(random: Random, denominators: set[int]) -> int:
+def _prime(random: Random, blocks: list[Block]) -> int:
+    denominators = {x for block in blocks for x in np.unique(block.denominators).tolist()}
     while True:
         candidate = random.randrange(2 ** (PRIME_BITS - 1), 2**PRIME_BITS)
         if gmpy2.is_prime(candidate) and all(d % candidate for d in denominators):

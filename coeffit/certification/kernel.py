@@ -1,8 +1,4 @@
-"""The compiled sum over placements, modulo a prime p below 2^26.
-
-Residues are float64 numbers of size at most p/2 + 1. Every intermediate value is an integer below
-2^53, so the arithmetic is exact, and the loops run in the processor's vector units.
-"""
+"""The compiled sums of Ising terms over placements, modulo a prime p below 2^26."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +8,14 @@ from coeffit.runtime.compiled import compiled
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Bytes = NDArray[np.uint8]
 
 
 @compiled
 def placement_total(
     powers: Floats,
     orders: Integers,
+    width: int,
     places: NDArray[np.uint32],
     starts: Integers,
     steps: NDArray[np.int32],
@@ -27,14 +25,19 @@ def placement_total(
     """Run a plan's steps under each order of the spins, and add up the diagrams times ``factors``.
 
     ``powers`` stacks the powers of the sample, and ``places[starts[n]:starts[n + 1]]`` are the
-    indices of letter n into that stack.
+    indices of letter n into that stack. Residues are floats of size at most p/2 + 1. Every
+    intermediate value is an integer below 2^53, so the arithmetic is exact, and the loops run in
+    the processor's vector units.
     """
     kinds, spins, _ = powers.shape
     inverse, total, deepest = 1 / prime, 0.0, 0
     for step in range(len(steps)):
         deepest = max(deepest, steps[step, 0] + 2)
-    moved, values = np.empty(powers.size), np.empty(len(places))
-    arrays, widths = np.ones((deepest, starts[1])), np.full(deepest, starts[1])
+    moved, values, sums = np.empty(powers.size), np.empty(len(places)), np.empty(width)
+    arrays, widths = np.empty((deepest, width)), np.empty(deepest, np.int64)
+    widths[0] = width
+    for lane in range(width):
+        arrays[0, lane], sums[lane] = 1, 0
     for order in orders:
         for k in range(kinds):
             for i in range(spins):
@@ -57,13 +60,63 @@ def placement_total(
                     new[lane] -= np.rint(new[lane] * inverse) * prime
                 continue
             value = values[starts[letter] :]
+            if steps[step, 3] == UNFINISHED:
+                for lane in range(lanes):
+                    product = old[lane] * value[lane]
+                    new[lane] = product - np.rint(product * inverse) * prime
+                continue
+            factor = factors[steps[step, 3]]
             for lane in range(lanes):
                 product = old[lane] * value[lane]
-                new[lane] = product - np.rint(product * inverse) * prime
-            if steps[step, 3] != UNFINISHED:
-                term = 0.0
-                for lane in range(lanes):
-                    term += new[lane]
-                total += (term - np.rint(term * inverse) * prime) * factors[steps[step, 3]]
-                total -= np.rint(total * inverse) * prime
+                product = (product - np.rint(product * inverse) * prime) * factor + sums[lane]
+                sums[lane] = product - np.rint(product * inverse) * prime
+    for lane in range(width):
+        total += sums[lane]
+    return total
+
+
+@compiled
+def embedding_total(
+    matrices: Bytes,
+    powers_of_s: Bytes,
+    factors: Integers,
+    powers: Integers,
+    neighbours: Integers,
+    prime: int,
+) -> int:
+    """Add up the diagrams times ``factors``, placing one vertex at a time where its lines fit.
+
+    ``neighbours[i]`` has a bit for each spin that is correlated with spin i.
+    """
+    vertices, everywhere, total = matrices.shape[1], (1 << len(neighbours)) - 1, 0
+    spin, untried = np.empty(vertices, np.int64), np.empty(vertices, np.int64)
+    products = np.empty(vertices + 1, np.int64)
+    for term in range(len(matrices)):
+        vertex, untried[0], products[0] = 0, everywhere, factors[term]
+        while vertex >= 0:
+            if untried[vertex] == 0:
+                vertex -= 1
+                continue
+            here = 0
+            while not untried[vertex] >> here & 1:
+                here += 1
+            untried[vertex] ^= 1 << here
+            spin[vertex], following = here, everywhere
+            if vertex + 1 < vertices:
+                for earlier in range(vertex + 1):
+                    following &= ~(1 << spin[earlier])
+                    if matrices[term, earlier, vertex + 1]:
+                        following &= neighbours[spin[earlier]]
+            if following == 0:
+                continue
+            product = products[vertex] * powers[powers_of_s[term, vertex], here, here] % prime
+            for earlier in range(vertex):
+                k = matrices[term, earlier, vertex]
+                if k:
+                    product = product * powers[k, spin[earlier], here] % prime
+            if vertex + 1 == vertices:
+                total = (total + product) % prime
+            else:
+                vertex += 1
+                untried[vertex], products[vertex] = following, product
     return total

@@ -1,47 +1,75 @@
-"""Evaluate a table's terms on an integer sample, modulo a prime."""
+"""Evaluate a block of Ising terms on a sample of residues, modulo a prime."""
 
-from collections.abc import Sequence
-from fractions import Fraction
-from itertools import chain, islice
+from collections.abc import Iterator
+from itertools import islice
+from math import factorial
+from typing import Any
 
 import numpy as np
 
-from coeffit.diagrams.diagram import Diagram
+from coeffit.certification.series import Integers, centred, inverses
 from coeffit.diagrams.placements import plan_sums
-from coeffit.exact.samples import Sample
+from coeffit.expansion.blocks import Block
 from coeffit.runtime.cores import in_threads
 
-PRIME_BITS = 26
 _MOST_LANES = 7000
 _FEW_LANES = 16
-_PRODUCTS_PER_CALL = 10**9  # a fraction of a second, so that Ctrl-C is noticed
+_TERMS_AT_ONCE = 1 << 15
+_PRODUCTS_PER_CALL = 3 * 10**8  # a fraction of a second, so that Ctrl-C is noticed
 
 
-def modular_value(
-    terms: Sequence[tuple[Diagram, Fraction]], sample: Sample, prime: int, jobs: int
-) -> int:
-    """Return the value of terms that all have the same number of vertices."""
+def estimated_products(block: Block) -> float:
+    """Estimate the work of ``placed_value``. The more terms, the more of it they share."""
+    return float(1.5 * len(block) ** 0.7 * factorial(block.vertices))
+
+
+def placed_value(block: Block, sample: Integers, prime: int, jobs: int) -> int:
+    """Return the value of some terms, summed over every placement on the sample's spins."""
     from coeffit.certification.kernel import placement_total
 
-    def centred(value: int) -> float:
-        return float((value + prime // 2) % prime - prime // 2)
+    powers = centred(_powers(sample, block, prime), prime)
 
-    plan = plan_sums([diagram for diagram, _ in terms], len(sample), _MOST_LANES, _FEW_LANES)
-    exponents = sorted(set(plan.powers))
-    powers = np.array([[[centred(x**k) for x in row] for row in sample] for k in exponents])
-    offsets = [exponents.index(k) * len(sample) ** 2 for k in plan.powers]
-    starts = np.cumsum([0, *map(len, plan.places)])
-    places = (np.concatenate(plan.places) + np.repeat(offsets, np.diff(starts))).astype(np.uint32)
-    steps = np.fromiter(chain.from_iterable(plan.steps), np.int32).reshape(-1, 4)
-    factors = np.array(
-        [centred(x.numerator * pow(x.denominator * d.symmetry, -1, prime)) for d, x in terms]
-    )
+    def calls() -> Iterator[tuple[Any, ...]]:
+        for part in _parts(block):
+            plan = plan_sums(part.matrices(), part.powers, len(sample), _MOST_LANES, _FEW_LANES)
+            starts = np.cumsum([0, *map(len, plan.places)])
+            offsets = np.repeat(plan.powers, np.diff(starts)) * sample.size
+            places = (np.concatenate(plan.places) + offsets).astype(np.uint32)
+            shared = places, starts, plan.steps, centred(factors(part, prime), prime), float(prime)
+            orders = plan.spin_orders()
+            count = 1 + _PRODUCTS_PER_CALL // (int(plan.steps[:, 2].sum()) + 4 * len(places))
+            while some := list(islice(orders, count)):
+                yield powers, np.array(some), plan.lanes, *shared
 
-    def total(orders: list[list[int]]) -> float:
-        return placement_total(
-            powers, np.array(orders), places, starts, steps, factors, float(prime)
-        )
+    return sum(in_threads(lambda call: int(placement_total(*call)), calls(), jobs)) % prime
 
-    orders, size = plan.spin_orders(), 1 + _PRODUCTS_PER_CALL // int(steps[:, 2].sum())
-    parts = iter(lambda: list(islice(orders, size)), [])
-    return sum(map(int, in_threads(total, parts, jobs if plan.fixed else 1))) % prime
+
+def embedded_value(block: Block, sample: Integers, prime: int, jobs: int) -> int:
+    """Return the same value on a sample that is mostly zeros, by following its non-zero entries."""
+    from coeffit.certification.kernel import embedding_total
+
+    powers = _powers(sample, block, prime)
+    neighbours = (sample != 0) @ (1 << np.arange(len(sample)))
+
+    def value(part: Block) -> int:
+        terms = part.matrices(), np.array(part.powers), factors(part, prime)
+        return embedding_total(*terms, powers, neighbours, prime)
+
+    return sum(in_threads(value, _parts(block), jobs)) % prime
+
+
+def factors(block: Block, prime: int) -> Integers:
+    """Return each coefficient over its diagram's symmetry number."""
+    values = (block.numerators % prime).astype(np.int64) * inverses(block.denominators, prime)
+    return values % prime * inverses(block.symmetries, prime) % prime
+
+
+def _parts(block: Block) -> Iterator[Block]:
+    return (block[at : at + _TERMS_AT_ONCE] for at in range(0, len(block), _TERMS_AT_ONCE))
+
+
+def _powers(sample: Integers, block: Block, prime: int) -> Integers:
+    stack = [np.ones_like(sample)]
+    for _ in range(max(block.triangles.max(), block.powers.max())):
+        stack.append(stack[-1] * sample % prime)
+    return np.array(stack)

@@ -1,13 +1,29 @@
-"""Read each order of the exact entropy off the digits of one high-precision solution."""
+"""The witness of ``series.py``: each order, read off the digits of one high-precision solution."""
 
-from math import factorial, log2
+from math import factorial, log2, log10
+from random import Random
 
+import numpy as np
 from gmpy2 import mpq
 
+from coeffit.certification.series import draw_ising, entropy_orders
 from coeffit.errors import CheckFailed
 from coeffit.exact.samples import Sample, excess_entropy
 
 _SPARE_BITS = 64
+_SPINS = 4
+_MOST_LINES = 24
+
+
+def check_series(random: Random, most_lines: int, prime: int) -> int:
+    """Require the series to agree with a minimization, and return the digits that this took."""
+    most_lines = min(most_lines, _MOST_LINES)
+    matrix, spins = draw_ising(random, np.ones((_SPINS, _SPINS), np.uint8), True, prime)
+    series = entropy_orders(spins, most_lines, True, 1, joint=False).tolist()
+    for lines, integer in taylor_integers(matrix.tolist(), most_lines, True).items():
+        if (series[lines] * factorial(lines) - integer) % prime:
+            raise CheckFailed("two ways to the exact entropy disagree; please report this bug")
+    return int(taylor_bits(matrix.tolist(), most_lines) * (most_lines + 1) * log10(2))
 
 
 def taylor_bits(sample: Sample, most_lines: int) -> int:

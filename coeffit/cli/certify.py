@@ -1,12 +1,33 @@
 """``coeffit certify``."""
 
-import argparse
+from __future__ import annotations
 
-from coeffit.cli.listing import print_columns
+import argparse
+from itertools import islice
+from typing import TYPE_CHECKING
+
+from coeffit.cli.listing import monomial, print_columns
 from coeffit.errors import CheckFailed
+
+if TYPE_CHECKING:
+    from fractions import Fraction
+
+    from coeffit.certification import Certificate
+    from coeffit.expansion import Expansion
 
 SUMMARY = "check a table against the exact entropy, on fresh random samples"
 EXAMPLE = "coeffit certify c15.json.gz"
+
+_MOST_NAMED = 20
+_MOST_CHARACTERS = 40
+# The highest order that `derive` reaches in about ten seconds of one core.
+_QUICK_ORDER = {
+    ("ising", "zero", "irreducible"): 19,
+    ("ising", "general", "irreducible"): 13,
+    ("ising", "zero", "full"): 13,
+    ("ising", "general", "full"): 12,
+    ("potts", "general", "irreducible"): 11,
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,36 +37,87 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--spins",
         type=int,
         metavar="N",
-        help="use up to N spins, however long it takes (default: what each order needs, "
-        "if that takes no more than minutes)",
+        help="check every diagram of up to N spins, however long it takes (default: what each "
+        "order needs, if that takes no more than minutes)",
     )
     parser.add_argument("--seed", type=int, help="repeat an earlier run's samples (default: new)")
     parser.add_argument("--jobs", type=int, metavar="N", help="cores to use (default: all)")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Print what was covered at each order, and fail at the first bad one."""
+    """Print what was covered at each order, or the first bad order and the terms at fault."""
     from coeffit.certification import certify
+    from coeffit.expansion import load
 
-    result = certify(
-        arguments.table, spins=arguments.spins, seed=arguments.seed, jobs=arguments.jobs
-    )
-    if not result:
-        verdict = f"first bad order: {result.first_bad_order}"
-        print(f"not certified; {verdict}")
-        raise CheckFailed(f"{verdict}: {result.reason} (--seed {result.seed})")
+    table = load(arguments.table)
+    result = certify(table, spins=arguments.spins, seed=arguments.seed, jobs=arguments.jobs)
+    if result.first_bad_order is None:
+        _print_coverage(result, table.model == "potts")
+        return
+    verdict = f"first bad order: {result.first_bad_order}"
+    print(f"not certified; {verdict}", flush=True)
+    _print_differences(table, result.first_bad_order, arguments.jobs)
+    raise CheckFailed(f"{verdict}: {result.reason} (--seed {result.seed})")
+
+
+def _print_coverage(result: Certificate, potts: bool) -> None:
+    parts = "spins" if potts else "vertices"
     rows = [
-        (order, spins, needed, "all" if spins >= needed else f"those with up to {spins} vertices")
+        (order, spins, needed, "all" if spins >= needed else f"those with up to {spins} {parts}")
         for order, spins in result.spins.items()
         for needed in [result.spins_needed[order]]
     ]
     print_columns(("order", "spins", "needed", "diagrams covered"), rows, ">>><")
-    print(f"\n{result.samples} samples at up to {result.digits} digits (--seed {result.seed})")
+    print(f"\n{result.samples} samples (--seed {result.seed})")
+    if potts:
+        sizes = ", ".join(f"{spins} spins of {q}" for spins, q in result.states.items())
+        print(f"{sizes} states each: more states than a spin can have copies,")
+        print("which tells all covered diagrams apart, and so covers any number of states")
     if result.complete:
         print(f"certified: every coefficient to order {len(rows)} agrees with the exact entropy")
-    else:
-        print(
-            f"certified in part: all that was covered agrees with the exact entropy. Larger "
-            f"diagrams were not checked, and the table holds {result.unchecked_terms} of them; "
-            f"--spins {max(result.spins_needed.values())} would cover them."
-        )
+        return
+    sampled = (
+        f"{result.sampled_terms} of those, drawn at random, agree on correlations that vanish "
+        "outside them. "
+    )
+    print(
+        "certified in part: all that was covered agrees with the exact entropy. Larger diagrams "
+        f"were not covered, and the table holds {result.unchecked_terms} of them. "
+        f"{sampled if result.sampled_terms else ''}"
+        f"To cover all takes {max(result.spins_needed.values())} spins."
+    )
+
+
+def _print_differences(table: Expansion, bad_order: int, jobs: int | None) -> None:
+    """Name the wrong terms through ``derive``, which has no part in the verdict."""
+    from coeffit.certification.differences import differing_diagrams
+    from coeffit.derivation import derive
+
+    model = table.model
+    quick = _QUICK_ORDER[model, table.magnetization, table.basis]
+    if bad_order > quick:
+        print(f"to find the wrong terms, compare the table with `derive --order {bad_order}`")
+        return
+    order = table.order if table.order <= quick else bad_order
+    magnetization = None if model == "potts" else table.magnetization
+    right = derive(order, magnetization=magnetization, basis=table.basis, model=model, jobs=jobs)
+    wrong = differing_diagrams(table.truncated(order), right)
+    if not (count := sum(map(len, wrong))):
+        print("`derive` gives the same terms as this table; please report this bug")
+        return
+    diagrams = (diagram for block in wrong for diagram in block[:_MOST_NAMED].diagrams())
+    rows = [
+        (d.lines - 1, d.name, monomial(d, model), _short(table[d], "absent"), _short(right[d]))
+        for d in islice(diagrams, _MOST_NAMED)
+    ]
+    print(f"\n{count} term{'s differ' if count > 1 else ' differs'} from `derive --order {order}`:")
+    print_columns(("order", "diagram", "monomial", "table", "right value"), rows, "><<>>")
+    if count > len(rows):
+        print(f"and {count - len(rows)} more")
+
+
+def _short(value: Fraction, zero: str = "0") -> str:
+    import gmpy2  # Python refuses to write an integer of more than 4300 digits
+
+    text, half = str(gmpy2.mpq(value)) if value else zero, _MOST_CHARACTERS // 2
+    return text if len(text) <= _MOST_CHARACTERS else f"{text[:half]}...{text[-half:]}"

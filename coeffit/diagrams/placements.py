@@ -7,40 +7,32 @@ products. And once all the letters of vertex i are multiplied in, its spin is su
 *folds* the array to fewer lanes.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import permutations
 from math import perm
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from coeffit.diagrams.diagram import Diagram
+from coeffit.diagrams.canonical import Bytes, as_strings
 
 FOLD = -1
 UNFINISHED = -1
-
-Letter = tuple[int, int, int]
-
-
-class Step(NamedTuple):
-    """Make the array at ``depth + 1``, of ``lanes`` lanes, from the array at ``depth``."""
-
-    depth: int
-    letter: int
-    """The number of the letter to multiply by, or FOLD to add up lanes equal modulo ``lanes``."""
-    lanes: int
-    finishes: int
-    """The number of the diagram whose placements the new lanes add up to, or UNFINISHED."""
+_POWERS = 256
 
 
 @dataclass(frozen=True)
 class Plan:
     """The steps for one block of placements. Depth 0 holds ``lanes`` ones."""
 
-    steps: list[Step]
+    steps: NDArray[np.int32]
+    """Rows of ``depth, letter, lanes, finishes``, each of which makes the array at ``depth + 1``.
+
+    It has ``lanes`` lanes: those at ``depth`` times a letter, or with FOLD their sums modulo
+    ``lanes``. They add up to the diagram numbered ``finishes``, unless that is UNFINISHED.
+    """
     powers: list[int]
     """The power of each letter."""
     places: list[NDArray[np.uint8]]
@@ -55,12 +47,12 @@ class Plan:
             yield [*head, *(spin for spin in range(self.spins) if spin not in head)]
 
 
-def plan_sums(diagrams: Sequence[Diagram], spins: int, most_lanes: int, few_lanes: int) -> Plan:
+def plan_sums(matrices: Bytes, powers: Bytes, spins: int, most_lanes: int, few_lanes: int) -> Plan:
     """Plan for distinct diagrams with the same number of vertices, on up to 16 spins.
 
     A block has at most ``most_lanes`` lanes, and is not folded below ``few_lanes``.
     """
-    vertices = diagrams[0].vertices
+    vertices = powers.shape[1]
     fixed = next(n for n in range(vertices + 1) if perm(spins - n, vertices - n) <= most_lanes)
     table = _block(spins, vertices, fixed)
     lanes = [table.shape[1]]
@@ -68,30 +60,36 @@ def plan_sums(diagrams: Sequence[Diagram], spins: int, most_lanes: int, few_lane
         fewer = perm(spins - fixed, max(0, vertices - fixed - i))
         lanes.append(fewer if fewer >= few_lanes else lanes[-1])
 
-    words = [_word(diagram) for diagram in diagrams]
-    numbers = {letter: n for n, letter in enumerate(sorted({x for word in words for x in word}))}
-    steps: list[Step] = []
-    path: list[tuple[int, int]] = []
-    for number in sorted(range(len(words)), key=words.__getitem__):
-        moves, width = [], lanes[0]
-        for letter in words[number]:
-            if lanes[letter[0]] != width:
-                width = lanes[letter[0]]
-                moves.append((FOLD, width))
-            moves.append((numbers[letter], width))
-        shared = 0
-        while shared < len(path) and path[shared] == moves[shared]:
-            shared += 1
-        steps += [Step(n, *moves[n], UNFINISHED) for n in range(shared, len(moves) - 1)]
-        steps.append(Step(len(moves) - 1, *moves[-1], number))
-        path = moves[:-1]
-    pairs = {(i, j): table[i, : lanes[i]] * spins + table[j, : lanes[i]] for i, j, _ in numbers}
-    places = [pairs[i, j] for i, j, _ in numbers]
-    return Plan(steps, [power for _, _, power in numbers], places, lanes[0], spins, fixed)
+    # A diagram's word has a column for each pair i ≤ j, and one before each vertex that folds.
+    columns = [
+        (i, j)
+        for i in range(vertices)
+        for j in range(i - (i > 0 and lanes[i] != lanes[i - 1]), vertices)
+    ]
+    i, j = np.array(columns).T
+    words = np.ascontiguousarray(matrices[:, i, j])
+    words[:, i == j], words[:, j < i] = powers, 0
+    numbers = np.argsort(as_strings(words), kind="stable")
+    words = words[numbers]
+    place = np.arange(len(columns))
+    last = place[-1] - (words[:, ::-1] > 0).argmax(axis=1)
+    first_new = np.append(0, np.minimum((words[1:] != words[:-1]).argmax(axis=1), last[:-1]))
+    moves = (words > 0) | ((j < i) & (place < last[:, None]))
+    row, column = np.nonzero(moves & (place >= first_new[:, None]))
 
-
-def _word(diagram: Diagram) -> list[Letter]:
-    return sorted([*diagram.edges, *[(i, i, k) for i, k in enumerate(diagram.powers) if k]])
+    codes = column * _POWERS + words[row, column]
+    used = np.flatnonzero(np.bincount(codes))
+    used = used[used % _POWERS > 0]
+    letters = np.full(len(columns) * _POWERS, FOLD)
+    letters[used] = np.arange(len(used))
+    steps = np.empty((len(row), 4), np.int32)
+    steps[:, 0] = moves.cumsum(axis=1, dtype=np.uint8)[row, column] - 1
+    steps[:, 1] = letters[codes]
+    steps[:, 2] = np.array(lanes)[i][column]
+    steps[:, 3] = np.where(column == last[row], numbers[row], UNFINISHED)
+    pairs = [columns[n] for n in used // _POWERS]
+    places = [table[a, : lanes[a]] * spins + table[b, : lanes[a]] for a, b in pairs]
+    return Plan(steps, (used % _POWERS).tolist(), places, lanes[0], spins, fixed)
 
 
 @cache

@@ -8,14 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from coeffit.diagrams.diagram import Diagram
-from coeffit.diagrams.placements import FOLD, UNFINISHED, plan_sums
+from coeffit.diagrams.diagram import Diagram, stacked
+from coeffit.diagrams.placements import FOLD, UNFINISHED, Plan, plan_sums
 from coeffit.exact.samples import Sample
 
 _MOST_PRODUCTS = 40_000  # in one array
 _FEW_PRODUCTS = 500  # fewer take no less time
 
-_plan = lru_cache(maxsize=128)(plan_sums)  # successive tasks differ only in their samples
+
+@lru_cache(maxsize=128)  # successive tasks differ only in their samples
+def _plan(diagrams: tuple[Diagram, ...], spins: int, most_lanes: int, few_lanes: int) -> Plan:
+    return plan_sums(*stacked(diagrams), spins, most_lanes, few_lanes)
 
 
 def monomial_sums(diagrams: Sequence[Diagram], samples: Sequence[Sample]) -> list[list[int]]:
@@ -39,7 +42,7 @@ def _sums_of_one_size(diagrams: list[Diagram], samples: Any) -> list[list[int]]:
     for order in plan.spin_orders():
         moved = {k: x[:, order][:, :, order].reshape(count, -1) for k, x in powers.items()}
         values = [moved[k].take(at, axis=1) for k, at in zip(plan.powers, plan.places, strict=True)]
-        for depth, letter, lanes, finishes in plan.steps:
+        for depth, letter, lanes, finishes in plan.steps.tolist():
             if letter == FOLD:
                 arrays[depth + 1] = arrays[depth].reshape(count, -1, lanes).sum(axis=1)
             elif finishes == UNFINISHED:

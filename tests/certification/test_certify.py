@@ -1,23 +1,23 @@
+import copy
+import pickle
 import subprocess
 import sys
 from dataclasses import replace
 from fractions import Fraction
 from random import Random
 
+import joblib
 import pytest
 
 from coeffit import Diagram, Expansion, Refused, certify, list_diagrams, load, save
-from coeffit.certification import certificate, modular
-from coeffit.certification.modular import modular_value
-from coeffit.certification.taylor import taylor_integers
-from coeffit.exact.samples import draw_sample
-from coeffit.fitting.design import monomial_sums
+from coeffit.certification import certificate, coverage
 
 TABLES = [
     ("zero-irreducible", 11),
     ("general-irreducible", 7),
     ("zero-full", 7),
     ("general-full", 5),
+    ("potts", 7),
 ]
 
 
@@ -27,7 +27,13 @@ def changed(table, diagram, value):
 
 @pytest.mark.parametrize(
     ("name", "order"),
-    [("zero-irreducible", 15), ("general-irreducible", 10), ("zero-full", 9), ("general-full", 8)],
+    [
+        ("zero-irreducible", 17),
+        ("general-irreducible", 12),
+        ("zero-full", 9),
+        ("general-full", 9),
+        ("potts", 9),
+    ],
 )
 def test_shipped_tables_pass(name, order):
     result = certify(load(name, order), seed=0)
@@ -55,6 +61,11 @@ def test_a_changed_or_dropped_term_names_its_order(name, order, factor):
         ("zero-full", 7, "111||"),
         ("general-full", 5, "1|2|3|4|5|6||"),
         ("general-full", 5, "111||:3,1"),
+        ("potts", 5, "1122|22||"),  # a candidate whose coefficient is 0
+        ("potts", 5, "22|33|||/0011"),
+        ("potts", 5, "222|2||/001"),  # a copy with one line averages to zero on every sample
+        ("potts", 5, "12|3|4|5|5||"),  # more spins than any sample
+        ("potts", 5, "12|2||"),
     ],
 )
 def test_an_added_term_names_its_order(name, order, label):
@@ -84,8 +95,15 @@ def test_an_empty_table_is_right_at_the_lowest_orders():
     assert certify(Expansion("zero", "irreducible", 2, {})).complete
 
 
+def test_every_single_potts_candidate_is_seen():
+    table = load("potts", 5)
+    for diagram in list_diagrams(5, model="potts"):
+        result = certify(changed(table, diagram, table[diagram] + 1), seed=7, jobs=1)
+        assert result.first_bad_order == diagram.lines - 1
+
+
 def test_partial_coverage_is_stated(monkeypatch, command, tmp_path):
-    monkeypatch.setattr(certificate, "_MAX_PRODUCTS", 200_000)
+    monkeypatch.setattr(coverage, "_MAX_PRODUCTS", 50_000)
     table = load("zero-full", 7)
     result = certify(table, seed=6)
     assert result and not result.complete
@@ -94,6 +112,67 @@ def test_partial_coverage_is_stated(monkeypatch, command, tmp_path):
     save(table, tmp_path / "table.json")
     out = command("certify", tmp_path / "table.json").out
     assert "those with up to 7 vertices" in out and "certified in part" in out
+    assert "1 of those, drawn at random" in out
+
+
+@pytest.mark.parametrize("joint", [2, 11])
+@pytest.mark.parametrize(("name", "order"), [("zero-irreducible", 9), ("general-full", 5)])
+def test_terms_beyond_reach_are_sampled(monkeypatch, name, order, joint):
+    monkeypatch.setattr(certificate, "_MOST_JOINT_SPINS", joint)
+    table = load(name, order)
+    large = [diagram for diagram in table.terms if diagram.vertices > 3]
+    result = certify(table, spins=3, seed=8, jobs=1)
+    assert result and not result.complete
+    assert result.sampled_terms == result.unchecked_terms == len(large)
+    for diagram in large[::4]:
+        result = certify(changed(table, diagram, 2 * table[diagram]), spins=3, seed=8, jobs=1)
+        assert result.first_bad_order == diagram.lines - 1
+        assert "where only the pairs of" in result.reason
+
+
+def test_a_potts_certificate_states_its_spins_and_states(command, tmp_path):
+    save(load("potts", 7), tmp_path / "table.json")
+    out = command("certify", tmp_path / "table.json").out
+    assert "2 spins of 5, 3 spins of 5, 4 spins of 4, 5 spins of 3 states" in out
+    assert "certified: every coefficient to order 7" in out
+    out = command("certify", tmp_path / "table.json", "--spins", 3).out
+    assert "those with up to 3 spins" in out and "certified in part" in out
+
+
+@pytest.mark.parametrize(
+    ("name", "wrong", "dropped", "added"),
+    [
+        ("zero-irreducible", "1111||", "1122|22||", "11|22||"),
+        ("potts", "1111||", "23|23|||/0011", "1122|22||"),
+    ],
+)
+def test_a_failure_names_the_terms_that_differ(command, tmp_path, name, wrong, dropped, added):
+    right = table = load(name, 7)
+    for label, value in {wrong: Fraction(7, 3), dropped: 0, added: 5}.items():
+        table = changed(table, Diagram.from_name(label), value)
+    save(table, tmp_path / "table.json")
+    result = command("certify", tmp_path / "table.json")
+    assert result.status == 1 and "3 terms differ from `derive --order 7`" in result.out
+    named = {row[1]: row[-2:] for row in map(str.split, result.out.splitlines()[-3:])}
+    assert named == {
+        wrong: ["7/3", str(right[wrong])],
+        dropped: ["absent", str(right[dropped])],
+        added: ["5", "0"],
+    }
+
+
+def test_a_failure_derives_no_more_than_is_quick(command, tmp_path):
+    save(replace(load("zero-irreducible", 7), order=40), tmp_path / "table.json")
+    assert (
+        "4 terms differ from `derive --order 8`" in command("certify", tmp_path / "table.json").out
+    )
+
+
+def test_a_certificate_survives_pickle_deepcopy_and_a_worker():
+    result = certify(load("zero-full", 4), spins=3)
+    copies = [pickle.loads(pickle.dumps(result)), copy.deepcopy(result)]
+    copies += joblib.Parallel(2)([joblib.delayed(copy.copy)(result)])
+    assert copies == [result] * 3 and copies[2].spins[4] == 3
 
 
 def test_samples_are_fresh_unless_seeded():
@@ -103,34 +182,14 @@ def test_samples_are_fresh_unless_seeded():
         certify(table, spins=40)
 
 
-@pytest.mark.parametrize("lanes", [7000, 30, 1])
-def test_modular_sums_equal_exact_integers(monkeypatch, lanes):
-    monkeypatch.setattr(modular, "_MOST_LANES", lanes)
-    monkeypatch.setattr(modular, "_FEW_LANES", 2)
-    prime, sample = 2**26 - 5, draw_sample("modular", 6, 2**24, 2**24)
-    for vertices in range(2, 7):
-        every = list_diagrams(6, magnetization="general", basis="full")
-        diagrams = [d for d in every if d.vertices == vertices]
-        terms = [(d, Fraction(7**n, 3)) for n, d in enumerate(diagrams)]
-        exact = sum(7**n * x for n, (x,) in enumerate(monomial_sums(diagrams, [sample])))
-        assert (3 * modular_value(terms, sample, prime, 2) - exact) % prime == 0
-
-
-def test_orders_of_two_spins_are_those_of_artanh():
-    assert taylor_integers([[0, 3], [3, 0]], 6, irreducible=False) == {
-        2: -(3**2),
-        3: 0,
-        4: -2 * 3**4,
-        5: 0,
-        6: -24 * 3**6,
-    }
-
-
 def test_it_needs_neither_the_recursion_nor_the_fit_nor_a_stored_table(tmp_path):
     save(load("zero-full", 4), tmp_path / "table.json")
+    save(load("potts", 4), tmp_path / "potts.json")
     program = (
-        "import sys; sys.modules['coeffit.recursion'] = sys.modules['coeffit.fitting'] = None\n"
+        "import sys\n"
+        "for name in 'recursion', 'fitting', 'rule': sys.modules['coeffit.' + name] = None\n"
         "sys.addaudithook(lambda event, x: event == 'open' and '.json.gz' in str(x[0]) and 1 / 0)\n"
-        "import coeffit; assert coeffit.certify('table.json').complete"
+        "import coeffit; assert coeffit.certify('table.json').complete\n"
+        "assert coeffit.certify('potts.json').complete"
     )
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)

@@ -1,0 +1,105 @@
+"""Each compiled sum of the certificate, against a plain one."""
+
+from fractions import Fraction
+from itertools import groupby, permutations, product
+from math import prod
+from random import Random
+
+import numpy as np
+import pytest
+
+from coeffit import CheckFailed, list_diagrams
+from coeffit.certification import modular, potts, taylor
+from coeffit.certification.series import draw_ising, draw_potts
+from coeffit.expansion.blocks import Block
+
+PRIME = 2**26 - 5
+
+
+def block_of(diagrams):
+    return Block.of([(diagram, Fraction(7**n, 3)) for n, diagram in enumerate(diagrams)])
+
+
+def weighted(diagrams, values):
+    terms = enumerate(zip(diagrams, values, strict=True))
+    return sum(7**n * x * pow(3 * d.symmetry, -1, PRIME) for n, (d, x) in terms) % PRIME
+
+
+def monomial_sum(diagram, sample):
+    letters = [*diagram.edges, *((i, i, k) for i, k in enumerate(diagram.powers))]
+    return sum(
+        prod(sample[at[i]][at[j]] ** k for i, j, k in letters)
+        for at in permutations(range(len(sample)), diagram.vertices)
+    )
+
+
+def average(diagram, sample):
+    p, rho, edges = sample.p.tolist(), sample.rho.tolist(), diagram.edges
+    return sum(
+        prod(p[i][a] for i, a in zip(at, state, strict=True))
+        * prod(rho[at[u]][state[u]][at[v]][state[v]] ** k for u, v, k in edges)
+        for order in permutations(range(len(p)))
+        for at in [[order[spin] for spin in diagram.spins]]
+        for state in product(range(len(p[0])), repeat=diagram.vertices)
+    )
+
+
+@pytest.mark.parametrize("lanes", [7000, 30, 1])
+def test_ising_sums_equal_nested_loops(monkeypatch, lanes):
+    monkeypatch.setattr(modular, "_MOST_LANES", lanes)
+    monkeypatch.setattr(modular, "_FEW_LANES", 2)
+    monkeypatch.setattr(modular, "_TERMS_AT_ONCE", 50)
+    joined = np.random.default_rng(lanes).random((6, 6)) < 0.8
+    sample, _ = draw_ising(Random(lanes), joined, True, PRIME)
+    every = list_diagrams(5, magnetization="general", basis="full")
+    for vertices in range(2, 7):
+        diagrams = [d for d in every if d.vertices == vertices]
+        expected = weighted(diagrams, [monomial_sum(d, sample.tolist()) for d in diagrams])
+        assert expected
+        assert modular.placed_value(block_of(diagrams), sample, PRIME, 2) == expected
+        assert modular.embedded_value(block_of(diagrams), sample, PRIME, 2) == expected
+
+
+@pytest.mark.parametrize(("order", "states"), [(5, 3), (3, 9)])
+def test_potts_averages_equal_nested_loops(monkeypatch, order, states):
+    monkeypatch.setattr(potts, "_LANES", 5)
+    every = list_diagrams(order, model="potts")
+    for _, group in groupby(every, lambda diagram: (diagram.lines, diagram.vertices)):
+        for spins, part in potts.by_spins(block_of(list(group))):
+            diagrams, sample = part.diagrams(), draw_potts(Random(spins), spins, states, PRIME)
+            expected = weighted(diagrams, [average(diagram, sample) for diagram in diagrams])
+            assert potts.averaged_value(block_of(diagrams), sample, 1) == expected
+
+
+def rank(rows):
+    rows, found = np.array(rows), 0
+    for column in range(rows.shape[1]):
+        if len(pivots := np.flatnonzero(rows[:, column])):
+            pivot = rows[pivots[0]] * pow(int(rows[pivots[0], column]), -1, PRIME) % PRIME
+            rows, found = (rows - np.outer(rows[:, column], pivot)) % PRIME, found + 1
+    return found
+
+
+@pytest.mark.parametrize(("lines", "spins"), [(4, 2), (6, 2), (6, 3)])
+def test_the_states_tell_all_candidates_apart_and_two_states_do_not(lines, spins):
+    every = list_diagrams(lines - 1, model="potts")
+    blocks = [block_of([d]) for d in every if (d.lines, max(d.spins) + 1) == (lines, spins)]
+
+    def rank_with(states):
+        samples = [draw_potts(Random(n), spins, states, PRIME) for n in range(len(blocks))]
+        return rank([[potts.averaged_value(block, x, 1) for block in blocks] for x in samples])
+
+    assert rank_with(2) < rank_with(potts.states_needed(lines, spins)) == len(blocks)
+
+
+def test_orders_of_two_spins_are_those_of_artanh():
+    integers = taylor.taylor_integers([[0, 3], [3, 0]], 6, irreducible=False)
+    assert integers == {2: -(3**2), 3: 0, 4: -2 * 3**4, 5: 0, 6: -24 * 3**6}
+
+
+def test_the_series_is_checked_against_a_minimization(monkeypatch):
+    assert taylor.check_series(Random(0), 12, PRIME) > 1000
+    series = taylor.entropy_orders
+    monkeypatch.setattr(taylor, "entropy_orders", lambda *x, **y: 2 * series(*x, **y))
+    with pytest.raises(CheckFailed, match="disagree"):
+        taylor.check_series(Random(0), 5, PRIME)
