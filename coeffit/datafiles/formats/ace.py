@@ -129,7 +129,7 @@ def _frequencies(numbers: Floats, lengths: NDArray[np.int64], count: int) -> Flo
     if (wrong := ~(whole >= -_ROUNDING * sizes.max())).any():
         first, second = np.repeat(np.arange(count), sizes + 1)[np.argwhere(wrong)[0]] + 1
         raise Refused(
-            f"the frequencies of spins {first} and {second} leave {whole[wrong][0]:g} for a pair of "
+            f"the frequencies of spins {first} and {second} leave {whole[wrong][0]:g} for two "
             f"states; a .p file holds raw frequencies, less one state a spin; {_IF_SAMPLES}"
         )
     return np.maximum((whole + whole.T) / 2, 0)

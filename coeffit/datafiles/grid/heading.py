@@ -164,6 +164,9 @@ class _Body:
             value = meaning(cell)
             if value is None:
                 known += 1
+            elif self._many_valued and isinstance(value, float):
+                known += value in seen or not value.is_integer()
+                possible += 1
             elif len(seen) <= 2:
                 known += value in self._spins
                 foreign += value not in self._spins
@@ -206,11 +209,15 @@ class _Body:
         numbers = [value for value in values[corner:] if isinstance(value, float)]
         if len(numbers) < max(2, len(values) - corner):
             return False
-        if any(after != before + 1 for before, after in pairwise(numbers)):
+        steps = {after - before for before, after in pairwise(numbers)}
+        if self._many_valued and cells is self._first and len(numbers) > 2 and min(steps) > 0:
+            fresh = not any(map(set.__contains__, self._columns[start + corner :], numbers))
+            whole = all(map(str.isdecimal, cells[start + corner : _used(cells)]))
+            if whole and (fresh or (steps == {1} and numbers[0] in (0, 1))):
+                return True
+        if steps != {1}:
             return False
         if self._labelled and (not cells[start] or len(cells) == self.used - 1):
-            return True
-        if self._many_valued and len(numbers) > 2 and numbers[0] in (0, 1) and cells is self._first:
             return True
         if len(numbers) == 2:
             if corner and self._numbered and not _has_digit(cells[start]):

@@ -31,11 +31,12 @@ def numbers_of(content: Table | Array) -> Numbers:
     for line, cells in chain.from_iterable(block.rows() for block in content.blocks):
         values = [meaning(cell) for cell in cells]
         words = [cell for cell, v in zip(cells[1:], values[1:], strict=True) if isinstance(v, str)]
-        if not rows and (words or not any(isinstance(value, float) for value in values)):
-            header = cells if header == [] or len(set(cells)) >= len(set(header)) else header
-        elif words or not any(isinstance(value, float) or value is None for value in values):
+        numbers = [value for value in values if isinstance(value, float)]
+        if not rows and (not numbers or (words and all(map(float.is_integer, numbers)))):
+            header = cells if len(set(cells)) >= len(set(header)) else header
+        elif words or (not numbers and None not in values):
             raise Refused(f"line {line} holds {shortened([*words, cells[0]][0])}, not a number")
-        elif not rows and not header and _counts(cells, corner=True):
+        elif not rows and (_counts(cells, corner=not header) or _counts(cells[1:])):
             header = cells
         else:
             labels.append(cells[0])
@@ -43,7 +44,11 @@ def numbers_of(content: Table | Array) -> Numbers:
             limits.check(max(len(rows), len(cells)) - 2, limits.SPINS, "spins")
     if not rows:
         raise Refused("it holds no numbers; check the export")
+    while isinstance(meaning(labels[0]), str) and isinstance(meaning(labels[-1]), float):
+        del labels[0], rows[0]  # A title that ends in a number.
     width = max(map(len, rows))
+    if len(rows) == 3 and rows[0].tolist() == [0, 1]:  # What pandas calls two spins.
+        del labels[0], rows[0]
     table = np.array([np.pad(row, (0, width - len(row)), constant_values=np.nan) for row in rows])
     named = any(isinstance(meaning(label), str) for label in labels) or _counts(labels)
     named = width > 1 and (named or (header[:1] == [""] and len(header) == width and all(labels)))

@@ -45,7 +45,7 @@ def table_grid(table: Table, options: Options) -> Grid:
         wanted = limits.SPINS_BEFORE_CHOICE - len(first_cells)
         first_cells += [texts[index] for index in indices[:wanted, heading.margin]]
         strays += int(np.count_nonzero(symbols[:, heading.margin + 1 :] == OTHER))
-        if strays > _HOPELESS_CELLS and options.columns is options.drop is None:
+        if strays > _HOPELESS_CELLS and options.columns is options.drop is options.weights is None:
             break  # One stray gets the file refused, and these are enough to name its columns.
     symbols = np.frombuffer(content, vocabulary.dtype).reshape(-1, heading.width)
     grid = _named(Grid(symbols, vocabulary, notes=table.notes()), first_cells, heading, options)
@@ -101,6 +101,11 @@ def _named(grid: Grid, first_cells: list[str], heading: Heading, options: Option
     if inner := np.count_nonzero(~keep[heading.margin : heading.used]):
         notes.append(f"empty columns without a name skipped: {inner:,}")
     if has_row_names:
+        if (
+            first_cells[-1].lower() in ("total", "grand total", "sum")
+            and grid.vocabulary.dtype != "u1"
+        ):
+            raise Refused(f"its last row, {first_cells[-1]}, is no sample; remove it")
         keep[heading.margin] = False
         examples = ", ".join(map(shortened, first_cells[:3]))
         called = f", {shortened(name)}" if names and (name := names[heading.margin]) else ""

@@ -45,7 +45,8 @@ def chosen_moments(data: Data, options: Options) -> Data:
 
 def places_of(items: Items, names: Sequence[str], flag: str) -> list[int]:
     """Look items up as names, then as places from 1. Where numbers are the names, they win."""
-    by_name = {name: place for place, name in enumerate(names)}
+    by_name = {name.lower(): place for place, name in enumerate(names)}
+    by_name |= {name: place for place, name in enumerate(names)}
     by_number = by_name
     if 2 * sum(name.isdecimal() for name in names) <= len(names):
         by_number = {str(place + 1): place for place in range(len(names))}

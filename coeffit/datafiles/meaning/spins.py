@@ -17,6 +17,7 @@ from coeffit.errors import Refused
 
 DROP = "--drop, which fits only the other spins"
 _BLOCK_VALUES = 1 << 18
+_NO_SPIN = re.compile(r"(.*[ _.])?id|time|t|trial|subject|counts?|weights?", re.IGNORECASE)
 _WEIGHTS_NAME = re.compile(r"(.*[ _.])?(counts?|weights?|wt|freq|frequency|prob|probability)", re.I)
 
 
@@ -34,6 +35,12 @@ class Spins:
         elif name := next(filter(_WEIGHTS_NAME.fullmatch, map(shortened, names)), None):
             self.notes.append(f"every sample counts once; to weigh them, give --weights {name}")
         self.names = [names[place] for place in self.places]
+        if options.threshold is not None or options.model == "potts":
+            suspects = [i for i, name in enumerate(self.names) if _NO_SPIN.fullmatch(name[:40])]
+            if suspects:
+                self.notes.append(
+                    f"{self.called(suspects)}: read as a spin; if it is none, see --drop"
+                )
         self._recoded = self._recoding(numbers)
         shape = len(self.places), len(grid.vocabulary.values)
         counts = np.zeros(shape[0] * shape[1], np.int64)
@@ -98,8 +105,8 @@ class Spins:
             raise Refused(f"--weights needs one number for each of {len(self.symbols):,} samples")
         if not (sound := np.isfinite(weights) & (weights >= 0)).all() or not weights.any():
             raise Refused(
-                f"the weight of sample {sound.argmin() + 1:,} is {weights[sound.argmin()]:g}; "
-                "weights must be numbers, not negative or missing, and not all zero"
+                f"the weight of sample {sound.argmin() + 1:,} is negative, missing or no plain "
+                "number, or all weights are zero; mend it"
             )
         self.symbols = self.symbols if weights.all() else self.symbols[weights > 0]
         self.weights = weights[weights > 0].astype(float)

@@ -24,16 +24,16 @@ def moments(matrix: Numbers, vector: Numbers | None, notes: list[str]) -> Data:
     elif len(labels := vector.columns if len(vector.values) == 1 else vector.rows) == len(m):
         m, names = m[_order(labels, names, "the magnetizations")], names or labels
     if not np.nan_to_num(np.triu(c, 1)).any() or not np.nan_to_num(np.tril(c, -1)).any():
-        half = np.nan_to_num(c - np.diag(np.diag(c)))
+        half = np.where(np.isnan(c) | np.eye(len(c), dtype=bool), 0, c)
         notes += ["one triangle of c is empty, so the other is mirrored"] * bool(half.any())
         c = np.where((np.isnan(c) & np.isnan(c.T)) | np.eye(len(c), dtype=bool), c, half + half.T)
-    diagonal, variances = np.nan_to_num(np.diag(c)), 1 - m**2
+    diagonal, variances = np.where(np.isnan(np.diag(c)), 0, np.diag(c)), 1 - m**2
     np.fill_diagonal(c, diagonal)
-    if not (even := np.isclose(c, c.T, 1e-5, 1e-9) & np.isfinite(c)).all():
+    if not (even := np.isclose(c, c.T, 1e-5, 1e-9) & (abs(c) <= 2)).all():
         i, j = np.argwhere(~even)[0]
         raise Refused(
-            f"c must be finite and symmetric, but row {i + 1}, column {j + 1} holds {c[i, j]:g}, "
-            f"and its mirror {c[j, i]:g}"
+            f"c must be symmetric, finite and between -1 and 1, but row {i + 1}, column {j + 1} "
+            f"holds {c[i, j]:g}, and its mirror {c[j, i]:g}"
         )
     rounding = _rounding(c) + _rounding(m) * abs(m)
     scale = diagonal.sum() / max(variances.sum(), 1e-300)

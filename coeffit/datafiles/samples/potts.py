@@ -6,9 +6,9 @@ import numpy as np
 
 from coeffit.datafiles import limits
 from coeffit.datafiles.data import Data
-from coeffit.datafiles.grid.vocabulary import OTHER
+from coeffit.datafiles.grid.vocabulary import MISSING, OTHER
 from coeffit.datafiles.meaning.spins import DROP, Spins
-from coeffit.datafiles.values import WORD_SIGNS, Value, shortened, some_of
+from coeffit.datafiles.values import WORD_SIGNS, Value, shortened, some_of, spelled
 from coeffit.errors import Refused
 
 _FEW_STATES = 30
@@ -38,6 +38,9 @@ def potts_samples(spins: Spins) -> Data:
         states.append(
             tuple(v if isinstance(v, str) else repr(v).removesuffix(".0") for v in labels)
         )
+    if once := np.flatnonzero((spins.counts[:, MISSING + 1 :] == 1).any(axis=1)).tolist():
+        example = spelled(columns[once[0]][-1])
+        spins.notes.append(f"a state occurs only once in {spins.called(once)} (first: {example})")
     sequences, data = spins.coded(codes, gap=-1)
     for spin, column in enumerate(sequences.T if data.dropped_rows else ()):
         left = np.flatnonzero(np.bincount(column + 1)[1:])  # Some states were in dropped rows only.

@@ -1,0 +1,90 @@
+"""FASTA, A2M and A3M."""
+
+import gzip
+
+import pytest
+
+SEQUENCES = ["ACGUAC", "AC-UGC", "GCGUAA", "ACGAAC", "UCG--C"]
+
+
+def fasta(sequences=SEQUENCES, change=str):
+    return "".join(f">s{i} from, x\n{change(text)}\n" for i, text in enumerate(sequences))
+
+
+def spelled(data):
+    return ["".join(s[k] for s, k in zip(data.states, row, strict=True)) for row in data.sequences]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        fasta(),
+        fasta(change=lambda s: f"{s[:4]}\n{s[4:]}\n"),
+        fasta(change=lambda s: f"{s[:3]} {s[3:]} "),
+        fasta(change=str.lower),
+        fasta(change=lambda s: s.lower() if s[0] == "G" else s),
+        fasta(change=lambda s: s[:2].lower() + s[2:]),
+        fasta(change=lambda s: s.replace("-", ".")),
+        fasta(change=lambda s: s.replace("-", ".").lower()),
+        fasta(change=lambda s: s.replace("U", "T") if s[0] == "G" else s),
+        "; a comment\n\n" + fasta(),
+        fasta().replace("\n", "\r\n").encode("utf-16"),
+        gzip.compress(fasta().encode("utf-8-sig")),
+    ],
+)
+def test_ways_to_write_an_alignment(content, read):
+    data = read(content)
+    assert spelled(data) == SEQUENCES
+    assert (data.names, data.orientation) == (tuple("123456"), "alignment")
+    assert data.states[1:3] == (("C",), ("-", "G"))
+
+
+@pytest.mark.parametrize("dot", [".", ""])
+def test_insertions_are_left_out_with_a_note(dot, read):
+    inserts = ["ac", "g" + dot, dot * 2, dot * 2, dot * 2]
+    data = read(fasta([s[:3] + i + s[3:] for s, i in zip(SEQUENCES, inserts, strict=True)]))
+    assert spelled(data) == SEQUENCES
+    assert "insertions" in data.notes[0]
+
+
+def test_ambiguity_codes_depend_on_the_alphabet(read):
+    rna = fasta([*SEQUENCES, "ANGURC"])
+    assert spelled(read(rna))[-1] == "A-GU-C"
+    assert "N (1), R (1)" in read(rna).notes[0]
+    assert spelled(read(rna, incomplete="drop")) == SEQUENCES
+    assert read(rna, incomplete="use").sequences[-1].tolist() == [0, -1, 1, 2, -1, 1]
+    assert spelled(read(fasta(["MNRKY", "MNXEY", "LNRKW"]))) == ["MNRKY", "MN-EY", "LNRKW"]
+
+
+@pytest.mark.parametrize("letters", ["_*^", "XYZ", "ABC", "012", "%#/", "NYT"])
+def test_odd_alphabets(letters, read):
+    sequences = [letters, letters[::-1], letters[1] * 3]
+    assert spelled(read(fasta(sequences))) == sequences
+
+
+def test_sequences_without_names(read):
+    assert spelled(read("\n".join(SEQUENCES), input_format="alignment")) == SEQUENCES
+
+
+def test_two_letters_can_be_ising_spins(read):
+    assert read(fasta(["AG", "GG", "GA"]), model="ising").samples[0].tolist() == [-1, 1]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (fasta(["ACG", *SEQUENCES]), "s0 from, x has 3 sites, but most have 6"),
+        (fasta([*SEQUENCES, "ACGUACa", "ACG"]), "s6 from, x has 3 sites, but most have 6"),
+        (fasta() + ">last\n", "last has 0 sites"),
+        (fasta().replace("\n>s2", ">s2"), "line 4"),
+        ("Title\n" + fasta(), "--skip-lines 1"),
+        (">a\n>b\n", "no sequences"),
+        ("# STOCKHOLM 1.0\na ACG\n", "other than FASTA"),
+    ],
+)
+def test_refusals(content, message, refusal):
+    assert message in refusal(content, "a.fasta")
+
+
+def test_a_header_that_starts_like_a_name_is_a_header(read):
+    assert read(">50,sex\n0,1\n1,1\n1,0\n").names == (">50", "sex")

@@ -1,0 +1,96 @@
+"""SPSS, Stata and Parquet files, and tables in memory."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+import scipy.sparse
+
+from coeffit.datafiles import as_data
+from coeffit.errors import Refused
+
+
+@pytest.fixture
+def frame(bits):
+    return pd.DataFrame(bits, columns=list("abcd"))
+
+
+@pytest.fixture(params=["sav", "dta", "parquet", "feather"])
+def saved(request, tmp_path):
+    def save(frame):
+        path = tmp_path / "survey"
+        if request.param in ("sav", "dta"):
+            getattr(pyreadstat, f"write_{request.param}")(frame, path)
+        else:
+            getattr(frame, f"to_{request.param}")(path)
+        return path
+
+    return save
+
+
+def test_ids_words_and_gaps(saved, frame, bits, read, refusal, same):
+    frame.insert(0, "respondent_id", np.random.default_rng(0).permutation(120) + 1000)
+    frame["b"] = frame["b"].map({0: "No", 1: "Yes"})
+    frame["c"] = frame["c"].mask(frame.index == 7)
+    data = read(saved(frame))
+    assert same(data, np.delete(bits, 7, axis=0))
+    assert (data.names, data.dropped_rows) == (tuple("abcd"), 1)
+    assert "again" in refusal(saved(frame).read_bytes()[:-900])
+
+
+@pytest.mark.parametrize("write", [pyreadstat.write_sav, pyreadstat.write_dta])
+def test_value_labels(write, frame, bits, read, refusal, same, tmp_path):
+    frame["a"], frame["b"] = 2 - frame["a"], 1 + frame["b"]
+    frame.loc[3, "a"] = 9
+    labels = {"a": {1: "Yes", 2: "No", 9: "Refused"}, "b": {1: "male", 2: "female"}}
+    write(frame, path := tmp_path / "survey", variable_value_labels=labels)
+    assert "column a is not binary" in refusal(path)
+    for mark in "9", "refused":
+        data = read(path, missing=mark)
+        assert same(data, np.delete(bits, 3, axis=0))
+        assert "labels: a (1 = Yes, 2 = No)" in data.notes[0]
+        assert "not their labels: b (1 = male, 2 = female)" in data.notes[1]
+    assert read(path, model="potts").states[:2] == (("No", "Refused", "Yes"), ("female", "male"))
+
+
+def test_values_that_spss_declares_missing(frame, bits, read, same, tmp_path):
+    frame.loc[3, "a"] = 99
+    pyreadstat.write_sav(frame, tmp_path / "survey", missing_ranges={"a": [99]})
+    assert same(read(tmp_path / "survey"), np.delete(bits, 3, axis=0))
+
+
+def test_a_missing_library_names_the_extra(saved, frame, refusal, monkeypatch):
+    path = saved(frame)
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    assert "coeffit[frames]" in refusal(path)
+
+
+@pytest.mark.parametrize("dtype", ["Int64", "boolean", "Float32", "category", "string", object])
+def test_nullable_columns(dtype, frame, bits, same):
+    frame = frame.astype(dtype)
+    frame.iloc[5, 2] = None
+    for table in frame, frame.to_numpy():
+        assert same(as_data(table), np.delete(bits, 5, axis=0))
+    assert as_data(frame, incomplete="use").samples[5, 2] == 0
+
+
+@pytest.mark.parametrize("layout", ["csr_matrix", "csc_array", "coo_array", "lil_matrix"])
+def test_sparse_matrices(layout, bits, same):
+    assert same(as_data(getattr(scipy.sparse, layout)(bits)))
+
+
+def test_samples_in_memory_are_in_rows(frame, bits, same):
+    assert same(as_data(bits.T.tolist(), coding="0,1"), bits.T)
+    assert same(as_data(scipy.sparse.csr_matrix(bits).todense()))
+    data = as_data(frame.T, samples_in="columns")
+    assert same(data) and data.names == tuple("abcd")
+    mask = np.arange(480).reshape(120, 4) == 0
+    assert same(as_data(np.ma.array(bits, mask=mask)), bits[1:])
+
+
+@pytest.mark.parametrize("table", [[[0, 1], [1]], [], 3, None, {}, pd.DataFrame(), [[1j, 0]]])
+def test_what_is_no_table(table):
+    with pytest.raises(Refused):
+        as_data(table)

@@ -1,0 +1,103 @@
+"""The magnetizations and the covariance matrix, in each format."""
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+
+from coeffit.datafiles import as_data
+
+NAMES = list("abcd")
+
+
+@pytest.fixture
+def m(bits):
+    return (2 * bits - 1).mean(axis=0)
+
+
+@pytest.fixture
+def c(bits):
+    return 4 * np.cov(bits.T, bias=True)
+
+
+@pytest.fixture
+def right(m, c):
+    return lambda data: np.allclose(data.m, m, 0, 1e-12) and np.allclose(data.c, c, 0, 1e-12)
+
+
+WRITERS = {
+    "txt": np.savetxt,
+    "npy": np.save,
+    "mat": lambda path, x: scipy.io.savemat(path, {"x": x}),
+    "csv": lambda path, x: pd.DataFrame(x).to_csv(path),
+    "named.csv": lambda path, x: pd.DataFrame(x, NAMES, NAMES if x.ndim > 1 else ["m"]).to_csv(
+        path
+    ),
+    "de.csv": lambda path, x: pd.DataFrame(x).to_csv(
+        path, sep=";", decimal=",", header=False, index=False
+    ),
+    "xlsx": lambda path, x: pd.DataFrame(x).to_excel(path),
+    "parquet": lambda path, x: pd.DataFrame(x).rename(columns=str).to_parquet(path),
+}
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_two_files(kind, m, c, read, refusal, right, tmp_path):
+    WRITERS[kind](matrix := tmp_path / f"c.{kind}", c)
+    WRITERS[kind](vector := tmp_path / f"m.{kind}", m)
+    data = read(matrix, magnetizations=vector, sample_count=120)
+    assert right(data) and data.sample_count == 120
+    assert "--input-format correlations" in refusal(matrix)
+    assert "--magnetizations" in refusal(matrix, input_format="correlations")
+
+
+def test_one_file(m, c, read, right, tmp_path):
+    np.savez(tmp_path / "a.npz", m=m, c=c, other=m / 2)
+    scipy.io.savemat(tmp_path / "a.mat", {"run": {"M": m, "C": c}})
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["mean"], file["cov"] = m, c
+    for path in tmp_path.iterdir():
+        assert right(read(path))
+        assert right(read(path, magnetizations=path))
+
+
+def test_labels_settle_the_order(m, c, right):
+    matrix, vector = pd.DataFrame(c, NAMES, NAMES), pd.Series(m, NAMES)
+    data = as_data(matrix.iloc[::-1], magnetizations=vector.iloc[[2, 0, 1, 3]])
+    assert right(data) and data.names == tuple(NAMES)
+    assert as_data(matrix, magnetizations=vector, columns="d,a").m.tolist() == [m[3], m[0]]
+
+
+def test_forms_of_the_matrix(m, c, read, right):
+    for form in np.triu(c), np.tril(c), c - np.diag(np.diag(c)), c * 120 / 119:
+        data = as_data(form, magnetizations=m)
+        assert right(data) and data.notes
+    ragged = "\n".join(" ".join(map(str, row[: i + 1])) for i, row in enumerate(c))
+    assert right(read(ragged, magnetizations=m))
+    assert np.allclose(as_data(c.round(3), magnetizations=m.round(3)).c, c, 0, 1e-3)
+
+
+@pytest.mark.parametrize("top", ["", "a b\n", "Run 2\n\n# note\n", "0 1\n"])
+def test_zero_magnetizations(top, read):
+    data = read(top + "1 0.3\n0.3 1\n", input_format="correlations")
+    assert (data.m.tolist(), data.c.tolist()) == ([0, 0], [[1, 0.3], [0.3, 1]])
+
+
+@pytest.mark.parametrize(
+    ("content", "m", "message"),
+    [
+        ("1 0.3\n0.3 1\n", [0.5, 0], "diagonal of c is 1, not 1 - m²"),
+        ("0.25 0.1\n0.1 0.25\n", [0.5, 0.5], "for 0/1 variables"),
+        ("1 0.3\n0.2 1\n", [0, 0], "symmetric"),
+        ("inf 0.3\n0.3 1\n", [0, 0], "finite"),
+        ("1 x 0.2\n0.3 1 0\n0.2 0 1\n", [0, 0, 0], "line 1 holds x"),
+        ("1 NA\nNA 1\n", [0, 0], "finite"),
+        ("1 0.3 0.1\n0.3 1 0.1\n", [0, 0], "square"),
+        ("1 0.3\n0.3 x\n", [0, 0], "line 2 holds x"),
+        ("1 0.3\n0.3 1\n", [0, 0, 0], "2 numbers"),
+        (",a,b\na,1,0.3\nz,0.3,1\n", [0, 0], "other names"),
+    ],
+)
+def test_refusals(content, m, message, refusal):
+    assert message in refusal(content, magnetizations=m)
