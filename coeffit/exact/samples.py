@@ -41,11 +41,11 @@ def excess_entropy(sample: Sample, unit: Any, bits: int, irreducible: bool) -> A
         excess = minimize(m, c, bits, entropy_only=True)[0]
         excess += sum(p * gmpy2.log(p) for x in m for p in ((1 + x) / 2, (1 - x) / 2))
         if irreducible:
-            excess -= gmpy2.log(_determinant_of_one_plus(r)) / 2
+            excess -= gmpy2.log(determinant_of_one_plus(r)) / 2
         return mpq(excess)
 
 
-def _determinant_of_one_plus(r: list[list[Any]]) -> Any:
+def determinant_of_one_plus(r: list[list[Any]]) -> Any:
     """Eliminate without pivoting, which is stable since ``1 + r`` is positive definite."""
     rows = [[x + (i == j) for j, x in enumerate(row)] for i, row in enumerate(r)]
     determinant = 1

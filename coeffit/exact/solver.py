@@ -115,7 +115,7 @@ def _checked_moments(m: Any, c: Any) -> tuple[Array, Array]:
     if len(m) > MAX_SPINS:
         raise Refused(f"the exact solver takes from 1 to {MAX_SPINS} spins, not {len(m)}")
     m, c = exact_array(m, "m"), exact_array(c, "c")
-    for i in np.flatnonzero(abs(m) >= 1):
+    for i in np.flatnonzero(abs(m) >= 1).tolist():
         raise Refused(f"m[{i}] must lie strictly between -1 and 1")
     for i, j in combinations(range(len(m)), 2):
         if abs(c[i, j] - c[j, i]) > ROUNDING * abs(c[i, j]):

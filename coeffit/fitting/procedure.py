@@ -29,7 +29,7 @@ _PRODUCTS_WORTH_SPLITTING = 3e7
 def fit(
     order: int = 7,
     *,
-    magnetization: str = "zero",
+    magnetization: str | None = None,
     basis: str = "irreducible",
     digits: int | None = None,
     scale: float | str | Fraction | None = None,
@@ -39,6 +39,7 @@ def fit(
     scheduler: str | None = None,
     force: bool = False,
     engine: str = "tuned",
+    model: str = "ising",
 ) -> Expansion:
     """Fit the expansion to ``c^order`` from the exact entropy of random samples.
 
@@ -51,21 +52,30 @@ def fit(
     >>> fit(5)["1122|22||"]
     Fraction(-1, 1)
     """
-    family = Family(magnetization, basis)
+    family = Family.asked(magnetization, basis, model)
     request = checked_request(family, order, digits, scale, seed, force, engine)
     enumerator = "networkx" if engine == "plain" else "growth"
     with Batch(jobs, checkpoint, scheduler) as batch:
         diagrams = list_diagrams(
-            order, magnetization=magnetization, basis=basis, enumerator=enumerator, force=True
+            order,
+            magnetization=magnetization,
+            basis=basis,
+            model=model,
+            enumerator=enumerator,
+            force=True,
         )
         return fit_diagrams(diagrams, request, batch)
 
 
 def fit_diagrams(diagrams: Sequence[Diagram], request: Request, batch: Batch) -> Expansion:
     """Fit the coefficients of these diagrams, which are sorted, and check that none is missing."""
+    light = estimated_cost(request)[0] < _SECONDS_WORTH_WORKERS
+    if request.family.potts:
+        from coeffit.fitting.potts import fit_potts
+
+        return fitted_expansion(fit_potts(diagrams, request, batch, light=light), request)
     stages = list(_stages(diagrams, request))
     calls = [call for stage in stages for call in stage.calls()]
-    light = estimated_cost(request)[0] < _SECONDS_WORTH_WORKERS
     table = Coefficients(request.scale)
     with closing(batch.run(calls, "samples", light=light)) as results:
         for stage in stages:

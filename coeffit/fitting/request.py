@@ -99,6 +99,11 @@ def needed_digits(lines: int, scale: Fraction) -> int:
 def estimated_cost(request: Request) -> tuple[float, float]:
     """Estimate core-seconds and bytes: solves, the known terms' sums, and the check's."""
     family, lines = request.family, request.order + 1
+    if family.potts:  # the largest block has about 800 diagrams at order 7, and 7 times more at 8
+        block = 800 * 7.0 ** (request.order - 7)
+        solves = (0.3 + 0.04 * block) * max(1, request.digits / 400) ** 2.5
+        solves *= 200 if request.engine == "plain" else 1
+        return solves + block**2 * 2.5e-5 * 2.0 ** (lines - 8), 2e8 + 200 * block**2
     size, spins = max(10.0, family.estimated_size(request.order)), family.most_vertices(lines)
     usual_spins = lines * (0.42 if family.irreducible else 0.62)
     steps = 2 + request.digits / 2 / max(20, needed_digits(1, request.scale) - _SPARE_DIGITS)

@@ -72,7 +72,7 @@ class _Edge:
         }
 
     def matrices(self, r: Array, s: Array) -> Array:
-        return self._weighted(r[self.lines, *self.place], s)
+        return self._weighted(r[:, *self.place][self.lines], s)
 
     def add_derivatives(self, adjoint: Array, r: Array, s: Array, total: Sum) -> None:
         by_r = (adjoint * self._weighted(_slope(r, self.lines, self.place), s)).sum(axis=0)
@@ -80,14 +80,14 @@ class _Edge:
         turned = [axis - 1 for axis in self.axes[1] + self.axes[0]]
         total.by_r.transpose(turned)[self.place] += by_r
         for side, powers in self.powers.items():
-            rest = adjoint * self._weighted(r[self.lines, *self.place], s, without=side)
+            rest = adjoint * self._weighted(r[:, *self.place][self.lines], s, without=side)
             by_s = rest.sum(axis=self.axes[1 - side]) * _slope(s, powers, self.ends[side])
             total.by_s[self.ends[side]] += by_s.sum(axis=0)
 
     def _weighted(self, matrices: Array, s: Array, without: int | None = None) -> Array:
         for side, powers in self.powers.items():
             if side != without:
-                factors = s[powers, *self.ends[side]]
+                factors = s[:, *self.ends[side]][powers]
                 matrices = matrices * np.expand_dims(factors, self.axes[1 - side])
         return matrices
 
@@ -95,7 +95,7 @@ class _Edge:
 def _slope(table: Array, powers: Array, place: tuple[slice, ...]) -> Array:
     """Return the derivative of each of these powers, from a table of powers."""
     factors = powers.astype(table.dtype).reshape(-1, *[1] * len(place))
-    return np.asarray(table[np.maximum(powers - 1, 0), *place] * factors)
+    return np.asarray(table[:, *place][np.maximum(powers - 1, 0)] * factors)
 
 
 def _forwards(steps: Plan, edges: list[Array]) -> list[Array]:

@@ -18,6 +18,7 @@ _PLANNED = 4
 _PER_GRAPH = 1e-3
 _PER_DIAGRAM = 2e-4
 _PER_PARTITION = 4e-6
+_PER_PAIR = 2e-5
 _PER_TENSOR = 1e-4
 _PER_ENTRY = 1e-8
 _PER_MULTIPLICATION = 2e-10
@@ -37,6 +38,11 @@ def seconds(terms: Sequence[Term], spins: int, states: int | None, many_digits: 
         times = [_rewriting(one) + _contracting(one, spins, states, many_digits) for one in planned]
         total += len(diagrams) * sum(times) / len(times)
     return total
+
+
+def frequency_seconds(spins: int, states: int) -> float:
+    """Estimate an order's share of checking Potts frequencies, and of changing the gauge."""
+    return _PER_PAIR * spins**2 / 2 + 10 * _PER_ENTRY * (spins * states) ** 2
 
 
 def _rewriting(diagram: Diagram) -> float:

@@ -11,7 +11,7 @@ from coeffit.diagrams import Diagram
 from coeffit.errors import Refused
 from coeffit.expansion.evaluation.arithmetic import ManyDigits, arithmetic_of
 from coeffit.expansion.evaluation.contraction import SLICE_ENTRIES, Sum, contract
-from coeffit.expansion.evaluation.cost import seconds
+from coeffit.expansion.evaluation.cost import frequency_seconds, seconds
 from coeffit.expansion.evaluation.divergence import warn_of_growth
 from coeffit.expansion.evaluation.free_sums import Term, free_sums
 from coeffit.expansion.evaluation.point import IsingPoint, Point, PottsPoint
@@ -72,7 +72,8 @@ def estimated_seconds(
     """
     most = states if expansion.model == "potts" else None
     times = [seconds(terms, spins, most, many_digits) for terms in _orders(expansion, spins)]
-    return [0.0, *np.cumsum(times).tolist()]
+    fixed = frequency_seconds(spins, most) if most else 0.0
+    return [0.0, *np.cumsum(np.add(times, fixed)).tolist()]
 
 
 def _entropy(expansion: Table, m: Any, c: Any) -> Any:
