@@ -7,24 +7,19 @@ Compiled code runs in threads, and the rest in loky's processes, unless the call
 import multiprocessing
 import operator
 import os
-import signal
 import threading
-import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, nullcontext
+from contextlib import ExitStack, closing, nullcontext
 from functools import partial
 from typing import Any
 
 import joblib
 from joblib.parallel import LokyBackend, get_active_backend
 
+from coeffit.runtime import loky_guards
 from coeffit.runtime.cores import job_count
-
-_WATCH_SECONDS = 0.2
-_LOKYS_THREAD = "ExecutorManagerThread"
-_ENDINGS = (signal.SIGINT, signal.SIGTERM)
 
 
 def spread(calls: deque[Any], jobs: int | None, threads: bool, cluster: Any) -> Iterator[Any]:
@@ -46,8 +41,6 @@ def spread(calls: deque[Any], jobs: int | None, threads: bool, cluster: Any) -> 
         run = partial(_in_turn, threading.Lock()) if shares_memory else operator.call
         group = [calls.popleft() for _ in range(min(len(calls), 8 * job_count(None)))]
         yield from joblib.Parallel(jobs, backend)(joblib.delayed(run)(call) for call in group)
-    elif isinstance(backend, LokyBackend) and "initializer" not in backend.backend_kwargs:
-        yield from _stream(calls, backend, jobs, initializer=_follow, initargs=(os.getpid(),))
     else:
         yield from _stream(calls, backend, jobs)
 
@@ -57,12 +50,17 @@ def _stream(calls: deque[Any], backend: Any, jobs: int, **options: Any) -> Itera
         while calls:
             yield calls.popleft(), (), {}
 
+    is_loky = isinstance(backend, LokyBackend)
+    if is_loky and "initializer" not in backend.backend_kwargs:
+        options |= {"initializer": loky_guards.follow, "initargs": (os.getpid(),)}
     options = {"pre_dispatch": "4 * n_jobs", "batch_size": 1, "max_nbytes": None} | options
     parallel = joblib.Parallel(jobs, backend, "generator_unordered", **options)
     with warnings.catch_warnings(), ExitStack() as stack:
         warnings.filterwarnings("ignore", module="joblib")  # on work that an error cancels
-        stack.enter_context(_quiet_shutdown())
-        with _signals_held() if "initializer" in options else nullcontext():
+        if is_loky:
+            stack.enter_context(loky_guards.quiet_shutdown())
+            stack.enter_context(loky_guards.torn_results_noticed(backend))
+        with loky_guards.signals_held() if "initializer" in options else nullcontext():
             results = stack.enter_context(closing(parallel(taken())))
         yield from results
 
@@ -70,53 +68,3 @@ def _stream(calls: deque[Any], backend: Any, jobs: int, **options: Any) -> Itera
 def _in_turn(lock: threading.Lock, call: Callable[[], Any]) -> Any:
     with lock:
         return call()
-
-
-@contextmanager
-def _quiet_shutdown() -> Iterator[None]:
-    """Hide the KeyError that ends loky's thread when it is stopped with tasks in its queue."""
-    before = threading.excepthook
-
-    def report(event: threading.ExceptHookArgs) -> None:
-        if (event.exc_type, getattr(event.thread, "name", "")) != (KeyError, _LOKYS_THREAD):
-            before(event)
-
-    threading.excepthook = report
-    try:
-        yield
-    finally:
-        threading.excepthook = before
-
-
-@contextmanager
-def _signals_held() -> Iterator[None]:
-    """A worker started in this block leaves Ctrl-C and SIGTERM to its parent.
-
-    A terminal or Slurm signals every process, and each worker would print a traceback.
-    """
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    from multiprocessing import resource_tracker
-
-    from joblib.externals.loky.backend import resource_tracker as lokys_tracker
-
-    resource_tracker.ensure_running()  # starting either tracker releases the signals
-    lokys_tracker.ensure_running()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, _ENDINGS)
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _follow(parent: int) -> None:
-    """End this worker when its parent does. After a SIGKILL, loky's would stay for minutes."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_WATCH_SECONDS)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()

@@ -1,5 +1,6 @@
 """Which of joblib's back ends runs a task, and how much is held on the way."""
 
+import multiprocessing.connection
 import os
 import threading
 import time
@@ -11,6 +12,7 @@ import joblib
 import mpmath
 import pytest
 
+from coeffit import CheckFailed
 from coeffit.runtime import batch
 from coeffit.runtime.batch import Batch
 
@@ -120,3 +122,16 @@ def test_bytes_and_a_users_function_go_through_a_checkpoint(tmp_path):
     assert again.kept("apply", ["first", b"b"]) == [b"b", {"empty": b""}]
     assert again.kept("apply", ["first", b"c"]) is None
     assert again.has_kept("apply") and not again.has_kept("app") and not Batch().has_kept("apply")
+
+
+def test_a_worker_that_dies_while_it_sends_a_result_is_an_error_and_not_a_hang():
+    def die_halfway():
+        def send(self, message):
+            os.write(self.fileno(), (1000).to_bytes(4, "big") + b"half")
+            os._exit(1)
+
+        multiprocessing.connection.Connection._send_bytes = send
+
+    with pytest.raises(CheckFailed, match="worker died"):
+        list(Batch(2).map(die_halfway, [(), ()], ""))
+    assert places() == {"process"}
