@@ -37,8 +37,8 @@ def monomial_latex(monomial: Monomial, letter: str) -> str:
     names: Sequence[str] = _INDICES
     if copies:
         names = [_POTTS_INDICES[s] + "'" * copies[:v].count(s) for v, s in enumerate(copies)]
-        pairs = [(*sorted([names[i], names[j]]), count) for i, j, count in edges]
-        return _product((f"{letter}_{{{a}{b}}}", count) for a, b, count in sorted(pairs))
+        pairs = [(sorted([names[i], names[j]]), count) for i, j, count in edges]
+        return _product((f"{letter}_{{{a}{b}}}", count) for (a, b), count in sorted(pairs))
     factors = [(f"{letter}_{{{names[i]}{names[j]}}}", count) for i, j, count in edges]
     for symbol, row in (("m" if variances else "s", powers), ("L", variances)):
         factors += [(f"{symbol}_{names[v]}", power) for v, power in enumerate(row) if power]

@@ -68,5 +68,6 @@ def settings(series: Series) -> dict[str, bool]:
 def rows(series: Series) -> Iterator[tuple[Any, ...]]:
     """Yield each term as the plain values that ``Sums`` reads."""
     for term in series.terms:
-        factors = map(tuple, term.monomial()[:3])
+        edges, powers, variances, _, _ = term.monomial()
+        factors = tuple(edges), tuple(powers), tuple(variances)
         yield term.name, str(term.coefficient), term.symmetry, *factors

@@ -61,7 +61,7 @@ def _rewritten(terms: list[Term], moves: list[Row]) -> Iterator[Term]:
     while weights:
         some = next(iter(weights))
         orbit = {_moved(some, move) for move in moves}
-        total = sum([weights.pop(powers, 0) for powers in orbit], Fraction(0))
+        total = Fraction(sum([weights.pop(powers, 0) for powers in orbit]))
         orbits.append((max(orbit), total, len(moves) // len(orbit)))
     for powers, total, symmetry in sorted(orbits, key=lambda x: (sum(x[0]), x[0][::-1])):
         if total:
