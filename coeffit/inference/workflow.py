@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
@@ -12,7 +11,6 @@ from coeffit.inference.methods.request import Request
 from coeffit.inference.model.diagnostics import Diagnostics
 from coeffit.inference.model.value import Model
 from coeffit.inference.model.verdict import cautions, failures
-from coeffit.inference.moments.arrays import normalized
 from coeffit.inference.moments.degeneracy import NoFiniteFit, with_pseudocount
 from coeffit.inference.moments.sources import Source, observe
 from coeffit.inference.moments.value import Moments
@@ -32,6 +30,8 @@ def infer(
     pseudocount: float | None = None,
     sample_count: int | None = None,
     names: Sequence[str] | None = None,
+    reweight: float | None = None,
+    pool: float | None = None,
     seed: int = 0,
     effort: float = 1.0,
     jobs: int | None = None,
@@ -51,6 +51,10 @@ def infer(
             be infinite without it, and otherwise none. 0 switches all regularization off.
         sample_count: The number of samples behind moments.
         names: Names for the spins, in place of those of the data.
+        reweight: Weigh each sample by 1 over the number that agree with it at this share of the
+            sites or more. 0.8 is usual for an alignment.
+        pool: Merge each Potts spin's states below this frequency. By default that is 5 samples,
+            but at least 0.1% and at most 1%.
         seed: The seed of the Monte Carlo runs. The result does not depend on ``jobs``.
         effort: A factor on the most work that the Monte Carlo runs may take.
         jobs: The number of threads; by default, one a core.
@@ -69,7 +73,9 @@ def infer(
     report = report or Request.report
     request = Request(method, cluster_size, order, pseudocount, seed, effort, jobs, force, report)
     check_method(request)
-    moments = observe(data, c, sample_count, names, **reading)
+    moments = observe(
+        data, c, sample_count, names, reweight=reweight, pool=pool, jobs=jobs, **reading
+    )
     # A threaded BLAS would make the last digits depend on the number of cores.
     with threadpool_limits(1, user_api="blas"):
         try:
@@ -87,7 +93,7 @@ def _model(moments: Moments, request: Request) -> Model:
             raise
         pseudocount, reason = _DEFAULT_PSEUDOCOUNT, f"as {refusal.named(moments.names).cause}"
         fit = solve(target := with_pseudocount(moments, pseudocount), request)
-    checked, gauge = measure(fit, target, request), target.gauge
+    checked = measure(fit, target, request)
     regularization = [f"pseudocount {pseudocount:g}, {reason}"] if pseudocount else []
     if checked.newton_steps and request.pseudocount != 0:
         regularization.append(f"a Gaussian prior of width {PRIOR_WIDTH} on J")
@@ -105,17 +111,19 @@ def _model(moments: Moments, request: Request) -> Model:
         cluster_size=fit.cluster_size,
         order=fit.order,
         newton_steps=checked.newton_steps,
-        largest_eigenvalue=float(np.linalg.eigvalsh(normalized(moments.c))[-1]),
+        largest_eigenvalue=moments.largest_eigenvalue,
         step=fit.step,
         pseudocount=pseudocount,
         regularization="; ".join(regularization) or "none",
-        misfit=checked.measurement.misfit(gauge.frequencies(moments.m, moments.c), moments.samples),
+        misfit=checked.measurement.misfit(moments),
         seed=int(request.seed),
     )
     method = "refined" if checked.newton_steps else fit.method
     failed = failures(method, found)
     return Model(
         names=moments.names,
+        states=moments.states,
+        pooled=moments.pooled,
         h=checked.parameters[0],
         J=checked.parameters[1],
         method=method,
@@ -123,5 +131,5 @@ def _model(moments: Moments, request: Request) -> Model:
         warnings=(*failed, *cautions(moments.spins, found, checked.trap)),
         diagnostics=found,
         data_moments=(moments.m, moments.c),
-        model_moments=gauge.moments(checked.measurement.frequencies),
+        model_moments=(checked.measurement.m, checked.measurement.c),
     )

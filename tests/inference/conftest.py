@@ -27,3 +27,30 @@ def plain_sum():
         return states, weights / weights.sum()
 
     return states_and_probabilities
+
+
+@pytest.fixture
+def potts_glass():
+    """Make random Potts parameters in the zero-sum gauge, with the states spin after spin."""
+
+    def make(sizes, strength, seed=0):
+        random, spins = np.random.default_rng(seed), np.repeat(range(len(sizes)), sizes)
+        same = np.equal.outer(spins, spins)
+        center = np.eye(len(spins)) - same / same.sum(axis=1)
+        upper = np.triu(random.normal(0, strength, same.shape)) * ~same
+        return center @ random.normal(0, 0.4, len(spins)), center @ (upper + upper.T) @ center
+
+    return make
+
+
+@pytest.fixture
+def potts_sum():
+    """List every state of a Potts model, as indices and as 0s and 1s, with its probability."""
+
+    def states_and_probabilities(h, J, sizes):
+        states = np.array(list(product(*map(range, sizes))), dtype=np.int8)
+        x = np.hstack([np.eye(q)[column] for q, column in zip(sizes, states.T, strict=True)])
+        weights = np.exp(x @ h + ((x @ J) * x).sum(axis=1) / 2)
+        return states, x, weights / weights.sum()
+
+    return states_and_probabilities

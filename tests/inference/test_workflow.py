@@ -149,7 +149,9 @@ def test_refinement_that_runs_out_of_work_says_so(bursts, monte_carlo, monkeypat
 
 
 def test_noisy_check_confirms_nothing(samples, monte_carlo):
-    model = infer(*sample_moments(samples), method="cluster", sample_count=10**7, effort=0.001)
+    model = infer(
+        *sample_moments(samples), method="cluster", sample_count=10**7, effort=0.001, seed=1
+    )
     assert not model.converged and "too noisy" in model.warnings[0]
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from coeffit.errors import Refused
 from coeffit.inference.methods.kernels.pairs import two_spin
 from coeffit.inference.methods.loop import symmetric_inverse
 from coeffit.inference.methods.request import Fit, Request
@@ -10,6 +11,8 @@ from coeffit.inference.moments.value import Moments
 
 
 def fit(moments: Moments, request: Request) -> Fit:
+    if moments.sizes is not None:
+        raise Refused("--method bethe is for Ising spins; for Potts spins use auto or cluster")
     check_pairs(moments)
     m, c = moments.m, moments.c
     inverse, variances = symmetric_inverse(c), np.outer(np.diag(c), np.diag(c))

@@ -6,6 +6,7 @@ import numpy as np
 
 from coeffit.errors import Refused
 from coeffit.inference.methods import exact, loop
+from coeffit.inference.methods.kernels import potts
 from coeffit.inference.methods.kernels.pairs import two_spin_excess
 from coeffit.inference.methods.kernels.small_fits import Indices, sum_excesses
 from coeffit.inference.methods.kernels.walsh import parameter_masks
@@ -24,9 +25,11 @@ _MAX_WEIGHT = 10**8
 
 
 def fit(moments: Moments, request: Request) -> Fit:
-    size = _cluster_size(moments.spins, request.cluster_size, request.force)
-    if size == moments.spins:
-        return Fit("cluster", exact.fit(moments, request).parameters, cluster_size=size)
+    sizes = None if moments.sizes is None else [q for q in moments.sizes if q > 1]
+    spins = len(sizes or moments.m)
+    size = _cluster_size(spins, sizes, request.cluster_size, request.force)
+    if size == spins:
+        return Fit("cluster", exact.fit(moments, request).parameters, cluster_size=moments.spins)
     h, J = loop.fit(moments, request).parameters
     sums, levels = [(h, J)], {}
     if size > 1:
@@ -34,21 +37,25 @@ def fit(moments: Moments, request: Request) -> Fit:
     for top in range(2, size + 1):
         levels[top], total = _level(moments, top, request.jobs), np.zeros_like(J)
         for k, level in levels.items():
-            total += (-1) ** (top - k) * comb(moments.spins - k - 1, top - k) * level
+            total += (-1) ** (top - k) * comb(spins - k - 1, top - k) * level
         sums.append((h + np.diag(total), J + off_diagonal(total)))
     return Fit("cluster", sums[-1], tuple(sums[-3:-1]), cluster_size=size)
 
 
-def _cluster_size(spins: int, size: int | None, force: bool) -> int:
+def _cluster_size(spins: int, sizes: list[int] | None, size: int | None, force: bool) -> int:
     """Return the K to use, at most N, or refuse one that is out of reach."""
     if size is None:
-        quick = [k for k in range(2, _LARGEST_DEFAULT + 1) if _cost(spins, k) < _QUICK_NANOSECONDS]
-        return min(max(quick), spins)
+        quick = [
+            k for k in range(2, _LARGEST_DEFAULT + 1) if _cost(spins, sizes, k) < _QUICK_NANOSECONDS
+        ]
+        return min(max(quick, default=2), spins)
     size = int(size)
     if size >= spins:
         return spins
     task = f"fitting all clusters of up to {size} of {spins} spins"
-    check_cost(task, _cost(spins, size), "lower --cluster-size", force)
+    check_cost(task, _cost(spins, sizes, size), "lower --cluster-size", force)
+    if sizes and size > 2 and potts.parameter_count(sorted(sizes)[-size:]) > potts.MAX_PARAMETERS:
+        raise Refused(f"{task} would not fit in memory; lower --cluster-size")
     if max(comb(spins - k - 1, size - k) for k in range(1, size + 1)) > _MAX_WEIGHT:
         raise Refused(f"{task} would lose the result in rounding; lower --cluster-size")
     return size
@@ -56,6 +63,10 @@ def _cluster_size(spins: int, size: int | None, force: bool) -> int:
 
 def _level(moments: Moments, size: int, jobs: int | None) -> Floats:
     """Sum (exact − loop) over all clusters of one size. The fields are on the diagonal."""
+    if moments.sizes is not None:
+        gauge = moments.gauge
+        h, J = gauge.from_matrix(potts.sum_excesses(moments.frequencies, gauge.spins, size))
+        return J + np.diag(h)
     m, c = moments.m, moments.c
     shifts, excess = two_spin_excess(m, c)
     if size == 2:
@@ -96,8 +107,12 @@ def _nth_cluster(rank: int, spins: int, size: int) -> Indices:
     return np.array(members, dtype=np.int64)
 
 
-def _cost(spins: int, size: int) -> int:
-    return sum(comb(spins, k) * _cluster_nanoseconds(k) for k in range(3, min(size, 80) + 1))
+def _cost(spins: int, sizes: list[int] | None, size: int) -> int:
+    if sizes is None:
+        return sum(comb(spins, k) * _cluster_nanoseconds(k) for k in range(3, min(size, 80) + 1))
+    typical = round(np.mean(np.square(sizes)) ** 0.5)
+    levels = range(2, min(size, 80) + 1)
+    return sum(comb(spins, k) * potts.fit_nanoseconds([typical] * k) for k in levels)
 
 
 def _cluster_nanoseconds(size: int) -> int:

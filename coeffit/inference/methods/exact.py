@@ -1,21 +1,25 @@
-"""Exact moments and the exact fit, by a sum over all 2^N states."""
+"""Exact moments and the exact fit, by a sum over all states."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coeffit.errors import CheckFailed
+from coeffit.errors import CheckFailed, Refused
 from coeffit.inference.methods import loop
+from coeffit.inference.methods.kernels import potts
 from coeffit.inference.methods.kernels.pairs import two_spin_excess
 from coeffit.inference.methods.kernels.walsh import Masks, parameter_masks, state_averages
 from coeffit.inference.methods.request import Fit, Request, check_cost
-from coeffit.inference.moments.arrays import Floats, flatten, unflatten, vector_and_matrix
+from coeffit.inference.moments.arrays import Floats, Sizes, flatten, unflatten, vector_and_matrix
 from coeffit.inference.moments.degeneracy import ON_BOUNDARY, NoFiniteFit, check_pairs
+from coeffit.inference.moments.gauge import Gauge
 from coeffit.inference.moments.value import Moments
 from coeffit.runtime.progress import progress
 
 QUICK_SPINS = 24
+_QUICK_NANOSECONDS = 8 * 10**9
 _NANOSECONDS_PER_STATE = 10
 _USUAL_STEPS = 12
 _MAX_STEPS = 200
@@ -35,16 +39,48 @@ def exact_moments(
     h, J = vector_and_matrix(h, J, "h", "J")
     cost = _NANOSECONDS_PER_STATE << len(h)
     check_cost(f"a sum over the states of {len(h)} spins", cost, "sample the model", force)
+    return state_sum(h, J, None, jobs)[1:]
+
+
+def state_sum(h: Floats, J: Floats, sizes: Sizes, jobs: int | None) -> tuple[float, Floats, Floats]:
+    """Return log Z, m and c of Ising or Potts parameters, whatever that costs."""
+    if sizes is not None:
+        gauge = Gauge.of(h, sizes)
+        log_z, frequencies = potts.exact_frequencies(gauge.to_matrix(h, J), gauge.spins)
+        return log_z + float(gauge.high @ (h + J @ gauge.high / 2)), *gauge.moments(frequencies)
     masks = parameter_masks(len(h))
-    m, products = unflatten(state_averages(flatten(h, J), masks, masks, jobs)[1])
-    return m, products + np.eye(len(m)) - np.outer(m, m)
+    log_z, averages = state_averages(flatten(h, J), masks, masks, jobs)
+    m, products = unflatten(averages)
+    return log_z, m, products + np.eye(len(m)) - np.outer(m, m)
 
 
 def is_quick(moments: Moments) -> bool:
-    return moments.spins <= QUICK_SPINS
+    """Tell whether the exact fit takes no more than a few seconds."""
+    if moments.sizes is None or max(moments.sizes) == 2:
+        return len(moments.gauge.spins) <= QUICK_SPINS
+    sizes = [q for q in moments.sizes if q > 1]
+    return len(sizes) <= QUICK_SPINS and potts.fit_nanoseconds(sizes) < _QUICK_NANOSECONDS
 
 
 def fit(moments: Moments, request: Request) -> Fit:
+    if moments.sizes is None:
+        return _ising_fit(moments, request)
+    sizes, gauge = [q for q in moments.sizes if q > 1], moments.gauge
+    task, remedy = f"the exact fit of {moments.spins} spins", "use --method auto"
+    check_cost(task, potts.fit_nanoseconds(sizes), remedy, request.force)
+    large = (
+        math.prod(sizes) > potts.MAX_STATES or potts.parameter_count(sizes) > potts.MAX_PARAMETERS
+    )
+    if large and len(sizes) > 2:
+        raise Refused(
+            f"{task} is past the limit of {potts.MAX_STATES:,} joint states "
+            f"and {potts.MAX_PARAMETERS:,} parameters; {remedy}"
+        )
+    check_pairs(moments)
+    return Fit("exact", gauge.from_matrix(potts.exact_fit(moments.frequencies, gauge.spins)))
+
+
+def _ising_fit(moments: Moments, request: Request) -> Fit:
     m, c = moments.m, moments.c
     cost = _USUAL_STEPS * _NANOSECONDS_PER_STATE << len(m)
     check_cost(f"the exact fit of {len(m)} spins", cost, "use --method auto", request.force)

@@ -11,6 +11,7 @@ from coeffit.errors import Refused, whole_number
 from coeffit.inference.moments.arrays import Parameters
 from coeffit.runtime.budget import duration
 from coeffit.runtime.cores import job_count
+from coeffit.runtime.numbers import float_number
 
 # An expansion whose last term moves J by more than this has not settled.
 SETTLED = 0.1
@@ -36,7 +37,9 @@ class Request:
         for flag, value in (("--cluster-size", self.cluster_size), ("--order", self.order)):
             if value is not None:
                 whole_number(value, flag, 1)
-        if self.pseudocount is not None and not _between(self.pseudocount, 0, 1e12):
+        if self.pseudocount is not None and not _between(
+            float_number(self.pseudocount, "--pseudocount"), 0, 1e12
+        ):
             raise Refused(
                 f"--pseudocount must be a number from 0 to 1e12, not {self.pseudocount!r}"
             )

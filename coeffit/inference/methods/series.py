@@ -7,6 +7,7 @@ from coeffit.expansion.evaluation import estimated_seconds, partial_sums
 from coeffit.inference.methods.kernels.approximants import pade_sums
 from coeffit.inference.methods.request import Fit, Request, check_cost
 from coeffit.inference.moments.arrays import Floats, Parameters, flatten, unflatten
+from coeffit.inference.moments.degeneracy import check_pairs
 from coeffit.inference.moments.value import Moments
 
 # Magnetizations this small are zeros that were summed in floats.
@@ -24,13 +25,16 @@ def fit(moments: Moments, request: Request) -> Fit:
     A Padé sum goes back two such orders where that is the larger step. If the loop sum is all
     there is, independent spins come before it.
     """
-    m, c = moments.m * (np.abs(moments.m).max() >= _ROUNDING), moments.c
-    name = "general-irreducible" if m.any() else "zero-irreducible"
-    table = _table(name, len(m), request.order, request.force)
-    h, J = partial_sums(table, m, c)
+    if moments.sizes is None:
+        m = moments.m * (np.abs(moments.m).max() >= _ROUNDING)
+        table = _table("general-irreducible" if m.any() else "zero-irreducible", moments, request)
+        h, J = partial_sums(table, m, moments.c)
+    else:
+        m, table = moments.m, _table("potts", moments, request)
+        h, J = _potts_sums(table, moments)
     changes = np.flatnonzero(np.diff(J, axis=0).any(axis=(1, 2)))
     if not len(changes):
-        last, before = (h[-1], J[-1]), (np.arctanh(m), np.zeros_like(c))
+        last, before = (h[-1], J[-1]), moments.independent
     elif request.method == "pade":
         last, before = pade_models(m, h, J)
     else:
@@ -48,20 +52,29 @@ def pade_models(m: Floats, h: Floats, J: Floats) -> tuple[Parameters, Parameters
     return last, before
 
 
-def _table(name: str, spins: int, order: int | None, force: bool) -> Expansion:
-    if order is None:
-        return _quick_table(name, spins)
-    table = load(name, int(order))
-    nanoseconds = int(1e9 * estimated_seconds(table, spins)[-1])
-    check_cost(f"the series to order {order} on {spins} spins", nanoseconds, "lower --order", force)
-    return table
+def _potts_sums(table: Expansion, moments: Moments) -> Parameters:
+    """Return the partial sums without the padding that gives all spins as many states."""
+    check_pairs(moments)
+    m, sizes = moments.m, np.array(moments.sizes)
+    h, J = partial_sums(table, np.split(m, sizes.cumsum()[:-1]), moments.c + np.outer(m, m))
+    real = (np.arange(sizes.max()) < sizes[:, None]).ravel()
+    return h.reshape(len(h), -1)[:, real], J.reshape(len(J), len(real), -1)[:, real][:, :, real]
 
 
-def _quick_table(name: str, spins: int) -> Expansion:
-    table = load(name, _LEAST_DEFAULT)
+def _table(name: str, moments: Moments, request: Request) -> Expansion:
+    """Return the table of the order asked for, or else the longest that is quick."""
+
+    def seconds(table: Expansion) -> float:
+        return float(estimated_seconds(table, moments.spins, states=max(moments.sizes or [2]))[-1])
+
+    table = load(name, _LEAST_DEFAULT if request.order is None else int(request.order))
+    task = f"the series to order {table.order} on {moments.spins} spins"
+    check_cost(task, int(1e9 * seconds(table)), "lower --order", request.force)
+    if request.order is not None:
+        return table
     while len(table.terms) <= _QUICK_TERMS:
         longer = load(name, table.order + 1)
-        if estimated_seconds(longer, spins)[-1] > _QUICK_SECONDS:
+        if seconds(longer) > _QUICK_SECONDS:
             break
         table = longer
     # At m = 0 order 4 has no diagrams, and is no higher than order 3.

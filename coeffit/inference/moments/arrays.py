@@ -1,15 +1,19 @@
 """Checks and layouts of the vectors and symmetric matrices that all stages pass around."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from coeffit.errors import Refused
+from coeffit.runtime.numbers import float_array, number_array, number_vector
 
 Floats = NDArray[np.float64]
 Parameters = tuple[Floats, Floats]
+# The number of states of each Potts spin, or None for Ising spins.
+Sizes = tuple[int, ...] | None
 
 MAX_SPINS = 5000
 
@@ -18,7 +22,7 @@ def vector_and_matrix(
     vector: ArrayLike, matrix: ArrayLike, first: str, second: str
 ) -> tuple[Floats, Floats]:
     """Return N finite numbers and a symmetric N × N matrix whose diagonal is set to zero."""
-    row, square = real_array(vector, first).astype(float), real_array(matrix, second).astype(float)
+    row, square = _floats(number_vector, vector, first), _floats(number_array, matrix, second)
     if row.ndim != 1 or not row.size or square.shape != (row.size, row.size):
         raise Refused(
             f"{first} must hold N numbers and {second} N × N, not {row.shape} and {square.shape}"
@@ -49,6 +53,11 @@ def unflatten(vector: Floats) -> tuple[Floats, Floats]:
     return vector[:spins].copy(), pairs + pairs.T
 
 
+def owners(sizes: Sequence[int]) -> NDArray[np.intp]:
+    """Return the spin of each state, where the states are listed spin after spin."""
+    return np.repeat(np.arange(len(sizes)), sizes)
+
+
 def connected(frequencies: Floats) -> Floats:
     """Return the covariance matrix of 0/1 variables."""
     return frequencies - np.outer(np.diag(frequencies), np.diag(frequencies))
@@ -76,6 +85,12 @@ def real_array(values: ArrayLike, name: str) -> NDArray[Any]:
     if array.dtype.kind not in "biuf":
         raise Refused(f"{name} must be an array of real numbers, not of {array.dtype}")
     return array
+
+
+def _floats(shape: Callable[[Any, str], NDArray[Any]], values: ArrayLike, name: str) -> Floats:
+    """Convert numbers of any library. Floats stay unchecked, as a diagonal may hold anything."""
+    array = shape(values, name)
+    return float_array(array, name) if array.dtype == object else array.astype(float)
 
 
 def check_spin_count(spins: int) -> None:

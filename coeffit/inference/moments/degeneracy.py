@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 
 from coeffit.errors import Refused
-from coeffit.inference.moments.arrays import Floats, normalized
-from coeffit.inference.moments.value import Moments
+from coeffit.inference.moments.arrays import Floats, normalized, owners
+from coeffit.inference.moments.value import NEVER, Moments
 
-# A probability below this is zero up to the rounding of m and c.
-NEVER = 1e-13
 ON_BOUNDARY = "never show some joint patterns, so no finite fit exists"
 _SINGULAR = 1e-11
 _PATTERNS = ("both up", "up and down", "down and up", "both down")
@@ -57,43 +55,56 @@ def pair_probabilities(m: Floats, c: Floats) -> Floats:
 
 def check_covariance(moments: Moments) -> None:
     """Refuse constant spins, duplicated spins and a singular covariance matrix."""
-    constant = np.flatnonzero(np.diag(moments.c) < NEVER).tolist()
-    if constant:
-        raise NoFiniteFit(constant, "never changes" if len(constant) == 1 else "never change")
-    r = normalized(moments.c)
+    potts, spins = moments.sizes is not None, moments.gauge.spins
+    c = moments.gauge.covariance(moments.c) if potts else moments.c
+    if constant := np.unique(spins[np.diag(c) < NEVER]).tolist():
+        words = "never show{} a listed state" if potts else "never change{}"
+        raise NoFiniteFit(constant, words.format("s" * (len(constant) == 1)))
+    r = normalized(c)
     i, j = np.unravel_index(np.abs(r).argmax(), r.shape)
     if abs(abs(r[i, j]) - 1) < _SINGULAR:
-        raise NoFiniteFit([int(i), int(j)], f"are always {'equal' if r[i, j] > 0 else 'opposite'}")
+        words = "are always equal" if r[i, j] > 0 else "are always opposite"
+        raise NoFiniteFit([spins[i], spins[j]], "have states that go together" if potts else words)
     if np.linalg.eigvalsh(r)[0] < _SINGULAR - 1:
         weights = np.abs(np.linalg.eigh(r)[1][:, 0])
-        involved = np.flatnonzero(weights > 1e-3 * weights.max()).tolist()
+        involved = np.unique(spins[weights > 1e-3 * weights.max()]).tolist()
         raise NoFiniteFit(involved, "have a covariance matrix that is singular or not positive")
 
 
 def check_pairs(moments: Moments) -> None:
-    """Refuse a pair of spins that misses one of its four patterns."""
-    missing = np.argwhere(np.triu(pair_probabilities(moments.m, moments.c) < NEVER, 1))
-    if len(missing):
-        pattern, i, j = missing[0]
-        others = len({(a, b) for _, a, b in missing.tolist()}) - 1
+    """Refuse a pair of spins that misses one of its patterns."""
+    m, c = moments.m, moments.c
+    if moments.states is None:
+        missing = np.argwhere(np.triu(pair_probabilities(m, c) < NEVER, 1))
+        pairs, words = missing[:, 1:], [_PATTERNS[pattern] for pattern in missing[:1, 0]]
+    else:
+        spins, labels = owners(moments.sizes or ()), sum(moments.states, ())
+        missing = np.argwhere((c + np.outer(m, m) < moments.never) & np.less.outer(spins, spins))
+        pairs, words = spins[missing], [f"as {labels[a]!r}, {labels[b]!r}" for a, b in missing[:1]]
+    if words:
+        others = len(np.unique(pairs @ [len(m), 1])) - 1
         also = f" (and {others} more pair{'s miss' if others > 1 else ' misses'} a pattern)"
-        raise NoFiniteFit([i, j], f"are never seen {_PATTERNS[pattern]}{also if others else ''}")
+        raise NoFiniteFit(pairs[0], f"are never seen {words[0]}{also if others else ''}")
 
 
 def without_rounding(moments: Moments) -> Moments:
-    """Take a pattern of one or two spins with less than half a count as never seen."""
-    least, old = 0.5 / moments.samples, moments.frequencies
-    p = np.where(np.diag(old) < least, 0, np.diag(old))
-    most = np.minimum.outer(p, p)  # As p ≤ ½, the two other patterns set no tighter bounds.
-    fewest = np.maximum(np.add.outer(p, p) - 1, 0)
+    """Take a pattern of one or two spins with less than half a count as never seen.
+
+    Two states leave one way to empty a pattern and keep the margins. With more states the
+    frequencies stay, and such a pattern only calls for the pseudocount.
+    """
+    least, old, gauge = 0.5 / moments.samples, moments.frequencies, moments.gauge
+    two = np.bincount(gauge.spins)[gauge.spins] == 1
+    p = np.where(two & (np.diag(old) < least), 0, np.diag(old))
+    fewest, most = np.maximum(np.add.outer(p, p) - 1, 0), np.minimum.outer(p, p)
     bound = np.where(old - fewest < most - old, fewest, most)
     # Moments that miss a bound by more than rounding stay, and are refused by the method.
-    new = np.where(np.abs(old - bound) < least, bound, old)
+    new = np.where((np.abs(old - bound) < least) & (np.outer(two, two) | (most == 0)), bound, old)
     changed = np.count_nonzero(np.triu(np.abs(new - old) > NEVER))
     if not changed:
-        return moments
-    m, c = moments.gauge.moments(new)
-    return replace(moments, m=m, c=c).noted(
+        return replace(moments, never=least)
+    m, c = gauge.moments(new)
+    return replace(moments, m=m, c=c, never=least).noted(
         f"patterns with under half a count in {moments.samples:,} samples, "
         f"taken as never seen: {changed:,}"
     )
@@ -107,8 +118,14 @@ def with_pseudocount(moments: Moments, count: float) -> Moments:
     if not count:
         return moments
     m, c, share = moments.m, moments.c, count / (moments.samples + count)
-    varies = np.diag(c) >= NEVER
-    mixed = (1 - share) * (c + share * np.outer(m, m)) * np.outer(varies, varies)
-    means = (1 - share) * m
-    np.fill_diagonal(mixed, (1 - means) * (1 + means))
-    return replace(moments, m=means, c=mixed)
+    spins = np.arange(len(m)) if moments.sizes is None else owners(moments.sizes)
+    uniform = np.zeros(len(m)) if moments.sizes is None else 1 / np.bincount(spins)[spins]
+    varies = np.bincount(spins, np.diag(c))[spins] >= NEVER
+    mixed = (1 - share) * (c + share * np.outer(m - uniform, m - uniform))
+    means = (1 - share) * m + share * uniform
+    if moments.sizes is None:
+        own = np.diag((1 - means) * (1 + means))
+    else:
+        own = np.diag(means) - np.outer(means, means)
+    mixed = np.where(np.equal.outer(spins, spins), own, mixed * np.outer(varies, varies))
+    return replace(moments, m=means, c=mixed, never=NEVER)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coeffit.inference.moments.arrays import Floats, connected, flatten
+from coeffit.inference.moments.arrays import Floats, off_diagonal, owners
+from coeffit.inference.moments.value import Moments
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,26 +37,32 @@ class Misfit:
 
 @dataclass(frozen=True)
 class Measurement:
-    """A model's frequencies and, from Monte Carlo, the variance of each centered moment."""
+    """A model's m and c. Monte Carlo adds their variances, with those of m on the diagonal."""
 
-    frequencies: Floats
+    m: Floats
+    c: Floats
     variances: Floats | None = None
     states: int | None = None
 
-    def misfit(self, target: Floats, samples: int) -> Misfit:
-        """Compare with the frequencies of this many samples."""
-        spins = len(target)
-        errors = (moment_variances(target) + 1 / samples) / samples  # Never below one count.
-        gaps = flatten(np.diag(self.frequencies - target), connected(self.frequencies))
-        gaps[spins:] -= flatten(np.diag(target), connected(target))[spins:]
-        squares = gaps**2 / errors
+    def misfit(self, data: Moments) -> Misfit:
+        """Compare with the data, over all states of the spins that have several."""
+        if data.sizes is None:
+            spins, p = np.arange(data.spins), (1 + data.m) / 2
+            unit = 4 - 2 * np.eye(data.spins)  # What one count does to c, and to m.
+        else:
+            spins, p, unit = owners(data.sizes), data.m, np.ones_like(data.c)
+        singles = np.bincount(spins)[spins] > (data.sizes is not None)
+        pairs = np.less.outer(spins, spins) & np.outer(singles, singles)
+        variances = moment_variances(p, data.c / (4 if data.sizes is None else 1))
+        errors = unit**2 * (variances + 1 / data.samples) / data.samples  # At least one count.
+        squares = (off_diagonal(self.c - data.c) + np.diag(self.m - data.m)) ** 2 / errors
         noise = 0 * errors if self.variances is None else self.variances / errors
         return Misfit(
-            m=_root_mean(squares[:spins]),
-            c=_root_mean(squares[spins:]),
-            worst=float(np.sqrt(squares.max())),
-            noise_m=_root_mean(noise[:spins]),
-            noise_c=_root_mean(noise[spins:]),
+            m=_root_mean(np.diag(squares)[singles]),
+            c=_root_mean(squares[pairs]),
+            worst=float(np.sqrt(max(np.diag(squares).max(), squares[pairs].max(initial=0)))),
+            noise_m=_root_mean(np.diag(noise)[singles]),
+            noise_c=_root_mean(noise[pairs]),
             states=self.states,
         )
 
@@ -73,17 +80,11 @@ def in_brief(misfit: Misfit) -> str:
     return f"misfit {misfit.m:.2f} in m, {misfit.c:.2f} in c, noise {noise(misfit):.2f}"
 
 
-def moment_variances(frequencies: Floats) -> Floats:
-    """Return the variance of each x_i, then of each (x_i − p_i)(x_j − p_j)."""
-    c, skew = connected(frequencies), 1 - 2 * np.diag(frequencies)
-    pairs = np.outer(np.diag(c), np.diag(c)) + np.outer(skew, skew) * c - c**2
-    return np.maximum(flatten(np.diag(c), pairs), 0)
-
-
-def centered(gaps: Floats, p: Floats) -> Floats:
-    """Turn a change of frequencies into that of each x_i, then each (x_i − p_i)(x_j − p_j)."""
-    singles = np.diag(gaps)
-    return flatten(singles, gaps - np.outer(singles, p) - np.outer(p, singles))
+def moment_variances(p: Floats, c: Floats) -> Floats:
+    """Return the variance of each (x_i − p_i)(x_j − p_j), and on the diagonal that of 0/1 x_i."""
+    variances = np.outer(np.diag(c), np.diag(c)) + np.outer(1 - 2 * p, 1 - 2 * p) * c - c**2
+    np.fill_diagonal(variances, np.diag(c))
+    return np.maximum(variances, 0)
 
 
 def _root_mean(squares: Floats) -> float:

@@ -1,26 +1,28 @@
 """How many samples stand behind weights or frequencies. That number sets the sampling error."""
 
-from dataclasses import replace
 
 import numpy as np
 
 from coeffit.inference.moments.arrays import Floats
-from coeffit.inference.moments.value import Moments
 
 _MAX_ESTIMATE = 5_000_000
 
 
-def weighted(moments: Moments, weights: Floats) -> Moments:
-    """Take whole weights as counts, and others as the weights of single, independent samples."""
+def weighed(weights: Floats) -> tuple[int, str, str]:
+    """Return the number of samples, its origin and a note.
+
+    Whole weights are counts. Others are taken as the weights of single, independent samples.
+    """
     if (weights == np.rint(weights)).all():
         note = f"the weights of the {len(weights):,} rows are whole, and were taken as counts"
-        return replace(moments, samples=int(weights.sum())).noted(note)
+        return int(weights.sum()), "counted", note
     shares = weights / weights.sum()
     count = max(2, round(1 / (shares @ shares)))
-    return replace(moments, samples=count, samples_origin="effective").noted(
+    note = (
         f"the weights are fractional, so each row was taken as one sample: {len(weights):,} rows "
         f"are worth (Σw)²/Σw² = {count:,}; if a row stands for many, give --sample-count"
     )
+    return count, "effective", note
 
 
 def estimated_samples(frequencies: Floats) -> int | None:

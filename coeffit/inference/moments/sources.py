@@ -2,17 +2,26 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from coeffit.datafiles import Data, read_data
+from coeffit.datafiles import Data, as_data, read_data
+from coeffit.datafiles.options import Options
 from coeffit.errors import Refused, whole_number
 from coeffit.inference.moments.counting import count_spins
 from coeffit.inference.moments.degeneracy import without_rounding
-from coeffit.inference.moments.sample_count import estimated_samples, weighted
+from coeffit.inference.moments.sample_count import estimated_samples, weighed
+from coeffit.inference.moments.sequences import (
+    count_states,
+    describe_sites,
+    pool_states,
+    similarity_weights,
+)
 from coeffit.inference.moments.value import Moments
+from coeffit.runtime.numbers import float_number
 from coeffit.runtime.reading import PathLike
 
 Source = PathLike | Data | ArrayLike
@@ -25,6 +34,10 @@ def observe(
     c: ArrayLike | None = None,
     sample_count: int | None = None,
     names: Sequence[str] | None = None,
+    *,
+    reweight: float | None = None,
+    pool: float | None = None,
+    jobs: int | None = None,
     **options: Any,
 ) -> Moments:
     """Return the moments of some data. The options are those of ``read_data``."""
@@ -32,16 +45,25 @@ def observe(
         raise Refused(f"--sample-count must be at most {_MAX_SAMPLES:,}")
     if c is not None and isinstance(source, str | os.PathLike | Data):
         raise Refused("c goes with an array m, not with a file; give options by keyword")
+    reweight, pool = _share(reweight, "--reweight"), _share(pool, "--pool")
+    known = [] if c is not None or isinstance(source, Data) else [f.name for f in fields(Options)]
+    if unknown := [name for name in options if name not in known]:
+        raise Refused(f"{', '.join(unknown)}: unknown, or an option for reading samples")
+    framed = hasattr(source, "columns") or hasattr(source, "tocsr")
     if isinstance(source, str | os.PathLike):
         source = read_data(source, sample_count=sample_count, **options)
-    elif options:
-        raise Refused(f"{', '.join(options)}: unknown, or an option for reading a file")
+    elif c is None and not isinstance(source, Data) and (options or framed or reweight):
+        source = as_data(source, sample_count=sample_count, **options)
+    potts = isinstance(source, Data) and source.sequences is not None
+    if pool is not None and not potts:
+        raise Refused("--pool goes with samples of Potts spins, such as an alignment")
+    if reweight is not None and not potts and getattr(source, "samples", None) is None:
+        raise Refused("--reweight goes with samples, and not with moments")
     if isinstance(source, Data):
-        moments = _from_data(source, sample_count)
+        moments = _from_data(source, sample_count, reweight, pool, jobs)
     else:
         moments = from_arrays(source, c)
-        numbers = range(1, moments.spins + 1)
-        moments = replace(moments, names=tuple(map(str, getattr(source, "columns", numbers))))
+        moments = replace(moments, names=tuple(map(str, range(1, moments.spins + 1))))
         if c is not None and sample_count is not None:
             moments = without_rounding(_given(moments, sample_count))
     if moments.samples_origin == "counted" and sample_count is not None:
@@ -52,7 +74,7 @@ def observe(
         moments = replace(moments, names=tuple(map(str, names)))
     if not len(set(moments.names)) == len(moments.names) == moments.spins:
         raise Refused(f"the {moments.spins} spins need one distinct name each")
-    return moments
+    return describe_sites(moments)
 
 
 def from_arrays(m: ArrayLike, c: ArrayLike | None) -> Moments:
@@ -62,25 +84,60 @@ def from_arrays(m: ArrayLike, c: ArrayLike | None) -> Moments:
     return Moments.of(m, c)
 
 
-def _from_data(data: Data, sample_count: int | None) -> Moments:
-    if data.samples is not None:
-        moments = count_spins(data.samples, data.weights)
-    elif data.m is not None and data.c is not None:
-        moments = Moments.of(data.m, data.c)
+def _from_data(
+    data: Data, given: int | None, reweight: float | None, pool: float | None, jobs: int | None
+) -> Moments:
+    count = given or data.sample_count
+    if data.samples is not None or data.sequences is not None:
+        moments = _from_samples(data, count, reweight, pool, jobs)
     else:
-        raise Refused("a Data needs samples, or both m and c")
-    record = ("names", "coding", "orientation", "dropped_rows", "notes")
-    moments = replace(moments, **{field: getattr(data, field) for field in record})
-    count = sample_count or data.sample_count
-    if data.weights is not None:
-        return _given(moments, count) if count else weighted(moments, data.weights)
-    if moments.samples_origin == "counted":
-        return moments
-    if count:
-        moments = _given(moments, count)
-    elif count := estimated_samples(moments.frequencies):
-        moments = replace(moments, samples=count, samples_origin="estimated")
-    return without_rounding(moments)
+        if data.frequencies is not None and data.states is not None:
+            moments = Moments.of_states(data.frequencies, data.states)
+        elif data.m is not None and data.c is not None:
+            moments = Moments.of(data.m, data.c)
+        else:
+            raise Refused("a Data needs samples, both m and c, or states and their frequencies")
+        if count:
+            moments = _given(moments, count)
+        elif count := estimated_samples(moments.frequencies):
+            moments = replace(moments, samples=count, samples_origin="estimated")
+        moments = without_rounding(moments)
+    record = {key: getattr(data, key) for key in ("names", "coding", "orientation", "dropped_rows")}
+    return replace(moments, notes=(*data.notes, *moments.notes), **record)
+
+
+def _from_samples(
+    data: Data, given: int | None, reweight: float | None, pool: float | None, jobs: int | None
+) -> Moments:
+    rows = np.asarray(data.samples if data.sequences is None else data.sequences)
+    weights, count, origin, notes = data.weights, len(rows), "counted", []
+    if weights is not None and given:
+        count, origin = int(given), "given"
+    elif weights is not None:
+        count, origin, *notes = weighed(weights)
+    counts = np.ones(len(rows)) if weights is None else weights
+    if reweight is not None:
+        weights = counts = similarity_weights(rows.astype(np.int8), counts, reweight, jobs)
+        count, origin = round(counts.sum()), "effective"
+        notes.append(
+            f"each of the {len(rows):,} rows weighs 1 over the number that agree with it at "
+            f"{reweight:.0%} of the sites or more; the weights add up to {counts.sum():,.1f}"
+        )
+        if count < 2:
+            raise Refused(f"at --reweight {reweight:g} all samples count as one; raise it")
+    if data.states is None:
+        moments = count_spins(rows, weights)
+    else:
+        rows, states, pooled, said = pool_states(rows, data.states, counts, pool, count)
+        moments = replace(count_states(rows, states, counts), pooled=pooled)
+        notes += said
+    return replace(moments, samples=count, samples_origin=origin, notes=tuple(notes))
+
+
+def _share(value: float | None, flag: str) -> float | None:
+    if value is not None and not 0 <= (value := float_number(value, flag)) <= 1:
+        raise Refused(f"{flag} must be a number from 0 to 1, not {value:g}")
+    return value
 
 
 def _given(moments: Moments, count: int) -> Moments:

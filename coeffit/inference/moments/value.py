@@ -7,22 +7,40 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coeffit.errors import Refused
-from coeffit.inference.moments.arrays import Floats, vector_and_matrix
+from coeffit.inference.moments.arrays import (
+    MAX_SPINS,
+    Floats,
+    Parameters,
+    Sizes,
+    normalized,
+    owners,
+    vector_and_matrix,
+)
 from coeffit.inference.moments.gauge import Gauge
 
+Labels = tuple[tuple[str, ...], ...]
+
 ASSUMED_SAMPLES = 100_000
+# A probability below this is zero up to the rounding of m and c.
+NEVER = 1e-13
+_ROUNDING = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Moments:
     """The means m and the covariance matrix c of the spins, and where they came from.
 
-    The fields from ``samples`` on are those of ``Diagnostics``.
+    A Potts spin stands for one 0/1 variable a state, so m holds the frequencies of all states,
+    spin after spin. ``pooled`` lists the labels that were merged into each spin's last state. A
+    pattern of a probability below ``never`` is not seen. The rest is as in ``Diagnostics``.
     """
 
     m: Floats
     c: Floats
     names: tuple[str, ...] = ()
+    states: Labels | None = None
+    pooled: Labels = ()
+    never: float = NEVER
     samples: int = ASSUMED_SAMPLES
     samples_origin: str = "assumed"
     coding: str = "-1/+1"
@@ -39,18 +57,67 @@ class Moments:
         np.fill_diagonal(covariance, (1 - means) * (1 + means))
         return Moments(means, covariance)
 
+    @staticmethod
+    def of_states(frequencies: ArrayLike, states: Labels) -> "Moments":
+        """Return checked Potts moments, from the frequencies of all pairs of states."""
+        check_states(states)
+        sizes, joint = tuple(map(len, states)), np.asarray(frequencies, dtype=float)
+        if joint.shape != (sum(sizes),) * 2:
+            raise Refused(f"{sum(sizes)} states need a square of frequencies of that size")
+        p, pairs = vector_and_matrix(np.diag(joint), joint, "the frequencies", "the frequencies")
+        given = pairs + np.diag(p) - np.outer(p, p)
+        gauge = Gauge.of(p, sizes)
+        m, c = gauge.moments(gauge.frequencies(p, given))  # Now the margins add up exactly.
+        if joint.min() < -_ROUNDING or max(abs(m - p).max(), abs(c - given).max()) > _ROUNDING:
+            raise Refused("each spin's frequencies must add up to 1, and each pair's to its spins'")
+        return Moments(m, c, states=states)
+
+    @property
+    def sizes(self) -> Sizes:
+        return None if self.states is None else tuple(map(len, self.states))
+
     @property
     def spins(self) -> int:
-        return len(self.m)
+        return len(self.states or self.m)
+
+    @cached_property
+    def independent(self) -> Parameters:
+        """Return the parameters of independent spins that have these means."""
+        if self.sizes is None:
+            return np.arctanh(self.m), np.zeros_like(self.c)
+        p, spins = np.diag(self.frequencies), self.gauge.spins
+        return self.gauge.from_matrix(np.diag(np.log(p / (1 - np.bincount(spins, p)[spins]))))
 
     @cached_property
     def gauge(self) -> Gauge:
-        return Gauge.of(self.m)
+        return Gauge.of(self.m, self.sizes)
 
     @cached_property
     def frequencies(self) -> Floats:
         """Return the moments of the gauge's 0/1 variables."""
         return self.gauge.frequencies(self.m, self.c)
 
+    @property
+    def largest_eigenvalue(self) -> float:
+        """Return Λ. Each Potts spin's states are first made uncorrelated with each other."""
+        if self.sizes is None:
+            return float(np.linalg.eigvalsh(normalized(self.c))[-1])
+        spins, roots = owners(self.sizes), np.sqrt(np.where(self.m > NEVER, self.m, np.inf))
+        r = self.c / np.outer(roots, roots) * np.not_equal.outer(spins, spins)
+        return float(np.linalg.eigvalsh(r)[-1])
+
     def noted(self, note: str) -> "Moments":
         return replace(self, notes=(*self.notes, note))
+
+
+def check_states(states: Labels) -> None:
+    """Refuse Potts spins with too many states in all, or with none to choose from."""
+    total = sum(map(len, states))
+    if total > MAX_SPINS:
+        raise Refused(
+            f"{len(states):,} sites with {total:,} states in all are past the limit of "
+            f"{MAX_SPINS:,} states; fit some sites alone with --columns, or merge more rare "
+            "states with --pool"
+        )
+    if total <= len(states):
+        raise Refused("no site has two states, so there is nothing to fit")

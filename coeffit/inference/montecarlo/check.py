@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coeffit.errors import CheckFailed
+from coeffit.errors import CheckFailed, Refused
 from coeffit.inference.methods import bethe, exact
 from coeffit.inference.methods.request import SETTLED, Fit, Request
 from coeffit.inference.moments.arrays import Parameters
-from coeffit.inference.moments.degeneracy import NoFiniteFit
 from coeffit.inference.moments.misfit import Measurement, beyond_noise, in_brief
 from coeffit.inference.moments.value import Moments
 from coeffit.inference.montecarlo.refinement import check, glance, refine
@@ -33,11 +32,11 @@ def measure(fit: Fit, moments: Moments, request: Request) -> Checked:
     """Check a fit by a sum over all states where that is affordable, or else by Monte Carlo."""
     if not all(np.abs(part).max() < 1e100 for part in fit.parameters):
         raise CheckFailed(f"--method {fit.method} diverges on these data; use --method auto")
-    gauge = moments.gauge
     if exact.is_quick(moments) or fit.method == "exact" or fit.cluster_size == moments.spins:
-        found = exact.exact_moments(*fit.parameters, jobs=request.jobs, force=True)
-        return Checked(fit.parameters, Measurement(gauge.frequencies(*found)))
-    simulation = Simulation(moments.frequencies, moments.samples, request.seed, request.jobs)
+        found = exact.state_sum(*fit.parameters, moments.sizes, request.jobs)[1:]
+        return Checked(fit.parameters, Measurement(*found))
+    simulation = Simulation(moments, request.seed, request.jobs)
+    gauge = simulation.gauge
     automatic = request.method == "auto"
     request.report(f"checking the model of {moments.spins:,} spins by Monte Carlo")
     run = glance(simulation, gauge.to_matrix(*fit.parameters))
@@ -55,10 +54,10 @@ def _refined(
     fit: Fit, moments: Moments, run: Run, simulation: Simulation, request: Request
 ) -> tuple[Run, int]:
     """Refine the best of the cluster sums, the Bethe model and independent spins."""
-    others = [(np.arctanh(moments.m), np.zeros_like(moments.c)), *fit.earlier]
-    with suppress(NoFiniteFit):
+    others = [moments.independent, *fit.earlier]
+    with suppress(Refused):
         others.append(bethe.fit(moments, request).parameters)
-    runs = [run, *(glance(simulation, moments.gauge.to_matrix(*other)) for other in others)]
+    runs = [run, *(glance(simulation, simulation.gauge.to_matrix(*other)) for other in others)]
     start = min(runs, key=lambda candidate: candidate.misfit.size)
     seconds, prior = _REFINE_SECONDS * request.effort, request.pseudocount != 0
     best, steps = refine(simulation, start, seconds, prior, request.report)

@@ -3,8 +3,8 @@
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from coeffit.inference.moments.arrays import Floats, flatten, unflatten
-from coeffit.inference.moments.misfit import centered, moment_variances
+from coeffit.inference.moments.arrays import Floats, connected, flatten, unflatten
+from coeffit.inference.moments.misfit import moment_variances
 from coeffit.inference.montecarlo.reweighting import Sums, reweighted
 from coeffit.inference.montecarlo.runs import Run, Simulation
 
@@ -28,7 +28,7 @@ def newton_step(simulation: Simulation, run: Run, damping: float, prior: bool) -
         best = minimize(cost, origin, jac=True, method="L-BFGS-B", options=options)
     change = cost.change(cost.step(best.x))
     overlap = cost.last.effective_count
-    while overlap < _LEAST_OVERLAP * run.sums.effective_count:
+    while overlap < _LEAST_OVERLAP * cost.first.effective_count:
         change /= 2
         overlap = cost.sums(change).effective_count
     return change
@@ -42,28 +42,37 @@ class _Cost:
     """
 
     def __init__(self, simulation: Simulation, run: Run, damping: float, prior: bool) -> None:
-        self.simulation, self.run, self.last = simulation, run, run.sums
-        spins, target, found = simulation.spins, simulation.target, run.measurement.frequencies
-        variances = np.maximum(moment_variances(target), moment_variances(found))
-        one_state = 1 / run.sums.effective_count
+        self.simulation, self.run = simulation, run
+        self.first = self.last = self.sums(np.zeros_like(run.parameters))
+        # The kept states give the curvature alone. The slope is that of the whole run.
+        self.target = simulation.target + self.first.frequencies - run.frequencies
+        spread = np.maximum(
+            *(
+                moment_variances(np.diag(f), connected(f))
+                for f in (simulation.target, run.frequencies)
+            )
+        )
+        size, variances = simulation.size, flatten(np.diag(spread), spread)
+        one_state = 1 / (run.measurement.states or 1)
         self.brake = damping * _OWN_CURVATURE * variances
-        self.brake += max(damping, 0.5) * _PHANTOM_STATES * spins * one_state
-        self.brake[:spins] = 0.01 * variances[:spins] + 2 * one_state
-        self.ridge = prior / (simulation.samples * (4 * PRIOR_WIDTH) ** 2)
-        self.scale = 1 / np.sqrt(variances + self.brake + self.ridge)
+        self.brake += max(damping, 0.5) * _PHANTOM_STATES * simulation.spins * one_state
+        self.brake[:size] = 0.01 * variances[:size] + 2 / self.first.effective_count
+        self.ridge = prior / (simulation.data.samples * (4 * PRIOR_WIDTH) ** 2)
+        self.scale = flatten(np.ones(size), simulation.gauge.pairs)
+        self.scale /= np.sqrt(variances + self.brake + self.ridge)
         roots = np.sqrt(np.maximum(1 + simulation.eigenvalues, 0.1))
-        self.whitening = simulation.modes / roots @ simulation.modes.T
-        slope = self._whiten(self.scale * centered(found - target, simulation.p))
+        self.whitening = (simulation.modes / roots @ simulation.modes.T).astype(np.float32)
+        slope = self._whiten(self.scale * self._centered(run.frequencies - simulation.target))
         self.scale *= 0.03 * np.linalg.norm(slope)  # L-BFGS first tries a step of length 1.
 
     def __call__(self, variables: Floats) -> tuple[float, Floats]:
-        step, target = self.step(variables), self.simulation.target
+        step = self.step(variables)
         change = self.change(step)
-        self.last = self.sums(change)
+        self.last = self.sums(change) if variables.any() else self.first
         couplings = flatten(0 * self.simulation.p, self.run.parameters + change)
-        value = self.last.log_weight - self.run.sums.log_weight - np.triu(change * target).sum()
+        value = self.last.log_weight - self.first.log_weight - np.triu(change * self.target).sum()
         value += (self.ridge * couplings @ couplings + (self.brake * step) @ step) / 2
-        slope = centered(self.last.frequencies - target, self.simulation.p)
+        slope = self._centered(self.last.frequencies - self.target)
         slope += self.ridge * couplings + self.brake * step
         return float(value), self._whiten(self.scale * slope)
 
@@ -75,11 +84,17 @@ class _Cost:
         return pairs + np.diag(singles - pairs @ self.simulation.p)
 
     def sums(self, change: Floats) -> Sums:
-        states = self.run.measurement.states or 0
+        states = sum(track.count for track in self.run.tracks)
         jobs = self.simulation.spend(states * self.simulation.sum_seconds)
-        return Sums.of(reweighted(self.run.tracks, np.triu(change), jobs))
+        return reweighted(self.run.tracks, np.triu(change), jobs)
+
+    def _centered(self, gaps: Floats) -> Floats:
+        """Turn a change of frequencies into that of each x_i, then each (x_i − p_i)(x_j − p_j)."""
+        mixed = np.outer(np.diag(gaps), self.simulation.p)
+        return flatten(np.diag(gaps), gaps - mixed - mixed.T)
 
     def _whiten(self, vector: Floats) -> Floats:
         singles, pairs = unflatten(vector)
-        self.simulation.work += 1e-10 * len(singles) ** 3
-        return flatten(self.whitening @ singles, self.whitening @ pairs @ self.whitening)
+        self.simulation.work += (5e-11 * len(singles) + 4e-8) * len(singles) ** 2
+        pairs = self.whitening @ pairs.astype(np.float32) @ self.whitening
+        return flatten(self.whitening @ singles, pairs)

@@ -8,7 +8,7 @@ from coeffit.inference.moments.misfit import Misfit, beyond_noise, in_brief, noi
 from coeffit.inference.montecarlo.newton_step import newton_step
 from coeffit.inference.montecarlo.runaway import Landscape
 from coeffit.inference.montecarlo.runs import Run, Simulation
-from coeffit.inference.montecarlo.step_control import FIRST_STATES, SWEEPS, Schedule
+from coeffit.inference.montecarlo.step_control import FIRST_STATES, KEPT, SWEEPS, Schedule
 
 _CHECK_SWEEPS = 2
 _MAX_STEPS = 80
@@ -43,14 +43,14 @@ def refine(
     that the step was fitted to.
     """
     schedule = Schedule(simulation, start.misfit, seconds)
-    run = simulation.run(start.parameters, start.landscape, schedule.states, SWEEPS, keep=True)
+    run = simulation.run(start.parameters, start.landscape, schedule.states, SWEEPS, keep=KEPT)
     best, steps = start, 0
     for step in range(1, _MAX_STEPS + 1):
         damping, fraction = schedule.plan(run.misfit)
         change = fraction * newton_step(simulation, run, damping, prior)
         parameters, landscape, share = _safe_part(simulation, run, change, schedule.states)
         del run  # Its states are large.
-        run = simulation.run(parameters, landscape, schedule.states, SWEEPS, keep=True)
+        run = simulation.run(parameters, landscape, schedule.states, SWEEPS, keep=KEPT)
         schedule.learn(run.misfit, share)
         spent = min(schedule.spent, 1)
         report(f"refining, step {step}: {in_brief(run.misfit)}; {spent:.0%} of the budget")

@@ -50,10 +50,10 @@ class Sums:
 
 
 class Track:
-    """The states of one chain: lists of the spins that are 1 where those are few, else bits."""
+    """Some states: lists of the spins that are 1 where those are few, else bits."""
 
     def __init__(self, states: States, log_weights: Floats) -> None:
-        self.spins = states.shape[1]
+        self.count, self.spins = states.shape
         counts = states.sum(axis=1, dtype=np.int64)
         sparse = 5 * counts <= self.spins
         # Equal lengths side by side make the inner loops predictable.
@@ -81,9 +81,8 @@ class Track:
         return parts[0]
 
 
-def reweighted(tracks: Sequence[Sequence[Track]], change: Floats, jobs: int | None) -> list[Sums]:
-    """Return the sums of each chain, whose states may lie in several tracks."""
-    return list(in_threads(lambda chain: Sums.of([t.sums(change) for t in chain]), tracks, jobs))
+def reweighted(tracks: Sequence[Track], change: Floats, jobs: int | None) -> Sums:
+    return Sums.of(list(in_threads(lambda track: track.sums(change), tracks, jobs)))
 
 
 @compiled

@@ -67,7 +67,7 @@ class Landscape:
 
 def survey(bath: HeatBath, sweeps: int, random: np.random.Generator, jobs: int | None) -> Landscape:
     """Drag one chain up from the pole and one down from its opposite, ``sweeps`` at each stop."""
-    spins = len(bath.pole)
+    spins = bath.spins
     levels, width = np.arange(spins + 1), max(1.0, spins / _MAX_WINDOWS)
     anchors = np.arange(-_OVERSHOOT * width, spins + (_OVERSHOOT + 1) * width, width)
 
@@ -83,7 +83,9 @@ def survey(bath: HeatBath, sweeps: int, random: np.random.Generator, jobs: int |
         order = np.lexsort((-np.array(forces), means))
         return np.interp(levels[:-1] + 0.5, means[order], np.array(forces)[order]), stops
 
-    tasks = [(Chain(bath.pole, random), anchors), (Chain(1 - bath.pole, random), anchors[::-1])]
+    pole, opposite = np.zeros(len(bath.a)), np.zeros(len(bath.a))
+    opposite[bath.bounds[:-1]] = 1
+    tasks = [(Chain(pole, random), anchors), (Chain(opposite, random), anchors[::-1])]
     (rising, up), (falling, down) = in_threads(drag, tasks, jobs)
     log_p = np.append(0, np.cumsum((rising + falling) / 2))
     return Landscape(bath, log_p - np.logaddexp.reduce(log_p), (up, down))

@@ -4,20 +4,30 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import block_diag, eye_array
 
 from coeffit.errors import whole_number
-from coeffit.inference.moments.arrays import Floats, vector_and_matrix
+from coeffit.inference.moments.arrays import Floats, Sizes, vector_and_matrix
+from coeffit.inference.moments.gauge import Gauge
 from coeffit.runtime.compiled import compiled
 from coeffit.runtime.cores import in_threads
 
 States = NDArray[np.uint8]
+Integers = NDArray[np.int32]
+Indices = NDArray[np.int64]
 
 _CHAINS = 16
 _BURN_IN = 100
-_TABLE_BITS = 10
-# The logit at the edges of equal slices of (0, 1). It settles almost every update without a log.
-_EDGES = np.arange(1, 1 << _TABLE_BITS) / (1 << _TABLE_BITS)
-_LOGITS = np.concatenate([[-np.inf], np.log(_EDGES / (1 - _EDGES)), [np.inf]])
+_BLOCK_ROWS = 4096
+# No local field passes this, so a mark of 8 times as much still fits 32 bits.
+_RANGE = 1 << 27
+_MARK = 8 * _RANGE
+# The range covers at least this many nats, and so any slope of a bias.
+_STEEPEST = 200.0
+# The logit at the edges of 256 equal slices of (0, 1). It settles most updates from one byte.
+_LOGITS = np.concatenate([[-np.inf], np.log(np.arange(1, 256) / np.arange(255, 0, -1)), [np.inf]])
+_STEPS_PER_NAT, _NATS = 64, 40
+_DECAYS = np.append(np.exp(-np.arange(_STEPS_PER_NAT * _NATS) / _STEPS_PER_NAT), 0)
 
 
 def sample(
@@ -40,26 +50,42 @@ def sample(
     """
     h, J = vector_and_matrix(h, J, "h", "J")
     count, sweeps = whole_number(count, "count", 1), whole_number(sweeps, "sweeps", 1)
-    random = np.random.default_rng(whole_number(seed, "--seed", 0))
-    bath = HeatBath(2 * h - 2 * J.sum(axis=1), 4 * J)
-    samples = np.empty((count, len(h)), dtype=np.uint8)
-    chains = [
-        (Chain(random.random(len(h)) < (1 + np.tanh(h)) / 2, random), part)
-        for part in np.array_split(samples, min(_CHAINS, count))
-    ]
+    return draw(h, J, None, count, seed=whole_number(seed, "--seed", 0), sweeps=sweeps, jobs=jobs)
 
-    def fill(task: tuple[Chain, States]) -> None:
+
+def draw(
+    h: Floats,
+    J: Floats,
+    sizes: Sizes,
+    count: int,
+    *,
+    seed: int = 0,
+    sweeps: int = 10,
+    jobs: int | None = None,
+) -> NDArray[np.int8]:
+    """Do the work of ``sample``. Potts spins come as the indices of their states."""
+    gauge, random = Gauge.of(h, sizes), np.random.default_rng(seed)
+    bath = HeatBath(gauge.to_matrix(h, J), gauge.bounds)
+    uncoupled = HeatBath(gauge.to_matrix(h, 0 * J), gauge.bounds)
+    # Both ±1 and the index of a state are linear in the user's variables.
+    values = eye_array(len(h))
+    if sizes is not None:
+        values = block_diag([np.arange(q)[None] for q in sizes])
+    slopes, base = values @ gauge.up, values @ gauge.high
+    samples = np.empty((count, len(base)), dtype=np.int8)
+    parts = np.array_split(samples, min(_CHAINS, count))
+    chains = [(Chain(np.zeros(len(gauge.spins)), random), part) for part in parts]
+
+    def fill(task: tuple[Chain, NDArray[np.int8]]) -> None:
         chain, part = task
+        uncoupled.run(chain, 1, 1)
         bath.run(chain, _BURN_IN, sweeps)
-        for start in range(0, len(part), 4096):
-            rows = part[start : start + 4096]
-            rows[:] = bath.run(chain, len(rows), sweeps)[0]
+        for start in range(0, len(part), _BLOCK_ROWS):
+            rows = part[start : start + _BLOCK_ROWS]
+            rows[:] = (slopes @ bath.run(chain, len(rows), sweeps)[0].T).T + base
 
     list(in_threads(fill, chains, jobs))
-    spins = samples.view(np.int8)
-    spins *= 2
-    spins -= 1
-    return spins
+    return samples
 
 
 class Chain:
@@ -71,121 +97,204 @@ class Chain:
 
 
 class HeatBath:
-    """Sweeps of P(x) ∝ exp(Σ a_i x_i + Σ_{i<j} b_ij x_i x_j + bias[K]), for x of 0s and 1s.
+    """Sweeps of the 0/1 variables of a ``Gauge``, with a log weight added for K, the number of 1s.
 
-    K counts the spins that differ from ``pole``. Local fields are kept as 32-bit integers, so they
-    never drift; that rounds each parameter by 1e-9 of the largest possible local field. Before
-    each recorded state, each of ``groups``, spins that hardly ever flip alone, may flip as one.
+    Local fields are kept as 32-bit integers, so they never drift; that rounds each parameter by
+    1e-6, or by 4e-9 of the largest possible local field. Before each recorded state, each of
+    ``groups``, variables that hardly ever flip alone, may flip as one.
     """
 
     def __init__(
-        self, a: Floats, b: Floats, pole: States | None = None, groups: Sequence[ArrayLike] = ()
+        self, parameters: Floats, bounds: NDArray[np.intp], groups: Sequence[ArrayLike] = ()
     ) -> None:
+        self.bounds, self.spins = bounds, len(bounds) - 1
         self.members = np.concatenate([[], *groups]).astype(np.int64)
-        self.bounds = np.cumsum([0, *map(np.size, groups)])
-        self.unit = max(1.0, float((np.abs(a) + np.abs(b).sum(axis=1)).max())) / 2**30
-        self.a = np.rint(a / self.unit).astype(np.int32)
-        self.b = np.ascontiguousarray(np.rint(b / self.unit), dtype=np.int32)
-        self.pole = np.zeros(len(a), dtype=np.uint8) if pole is None else pole
+        self.ends = np.cumsum([0, *map(np.size, groups)])
+        self.unit = max(_STEEPEST, float(np.abs(parameters).sum(axis=1).max(initial=0))) / _RANGE
+        self.b = np.ascontiguousarray(np.rint(parameters / self.unit), dtype=np.int32)
+        self.a = np.diag(self.b).copy()
+        self.two_states = self.spins == len(parameters)
+        # A mark on the field of each spin that is 1 spares the Ising sweep a test.
+        np.fill_diagonal(self.b, _MARK * self.two_states)
+        self.thresholds = self._whole(_LOGITS, 4 * _RANGE)
 
     def run(
         self, chain: Chain, count: int, sweeps: int, bias: Floats | None = None
     ) -> tuple[States, NDArray[np.int64]]:
         """Advance a chain. Return ``count`` states, ``sweeps`` sweeps apart, and their K."""
-        slopes = np.zeros(len(self.a)) if bias is None else np.diff(bias)
+        steps = np.zeros(self.spins) if bias is None else np.diff(bias)
+        slopes = self._whole(np.append(steps, 0), 2 * _RANGE)
         states, levels = np.empty((count, len(self.a)), np.uint8), np.empty(count, np.int64)
-        model = (self.a, self.b, self.unit, self.pole, slopes, _LOGITS, self.members, self.bounds)
-        _sweep(*model, chain.state, chain.stream, sweeps, states, levels)
+        fields = self.a + self.b[chain.state > 0].sum(axis=0, dtype=np.int32)
+        model = (self.b, self.unit, slopes, self.members, self.ends, self.bounds)
+        kernel, table = (_ising, self.thresholds) if self.two_states else (_potts, _DECAYS)
+        kernel(*model, table, fields, chain.state, chain.stream, sweeps, states, levels)
         return states, levels
+
+    def _whole(self, values: Floats, most: int) -> NDArray[np.int64]:
+        return np.rint(np.clip(values / self.unit, -most, most)).astype(np.int64)
 
 
 @compiled
-def _sweep(
-    a: NDArray[np.int32],
-    b: NDArray[np.int32],
+def _ising(
+    b: Integers,
     unit: float,
-    pole: States,
-    slopes: Floats,
-    logits: Floats,
-    members: NDArray[np.int64],
-    bounds: NDArray[np.int64],
-    start: States,
+    slopes: Indices,
+    members: Indices,
+    ends: Indices,
+    bounds: Indices,
+    thresholds: Indices,
+    fields: Integers,
+    state: States,
     stream: NDArray[np.uint64],
     sweeps: int,
     states: States,
-    levels: NDArray[np.int64],
+    levels: Indices,
 ) -> None:
-    spins, counter, level = len(a), stream[0], 0
-    fields, state = a.copy(), start.copy()
+    spins, counter, level = len(b), stream[0], 0
+    words = np.empty(spins // 8 + 1, np.uint64)
+    slices = words.view(np.uint8)
     for i in range(spins):
-        level += state[i] != pole[i]
-        for j in range(spins):
-            fields[j] += b[i, j] * state[i]
+        level += state[i]
     for row in range(len(states)):
         for _ in range(sweeps):
+            for word in range(len(words)):
+                counter, words[word] = _next_bits(counter)
+            slope = slopes[level]
             for i in range(spins):
-                counter, bits = _next_bits(counter)
-                away = int(np.int64(state[i] ^ pole[i]))
-                gain = fields[i] * unit * (1 - 2 * np.int64(state[i]))
-                gain += slopes[np.uint64(level - away)] * (1 - 2 * away)
-                piece = bits >> np.uint64(64 - _TABLE_BITS)
-                if gain <= logits[piece]:
+                piece = slices[i]
+                if fields[i] + slope <= thresholds[piece]:
                     continue
-                if gain < logits[piece + np.uint64(1)] and not _accepts(gain, bits):
-                    continue
-                level += 1 - 2 * away
-                state[i] ^= 1
-                if state[i]:
-                    for j in range(spins):
-                        fields[j] += b[i, j]
-                else:
-                    for j in range(spins):
-                        fields[j] -= b[i, j]
-        for n in range(len(bounds) - 1):
+                old = np.int64(state[i])
+                gain = fields[i] - old * _MARK + slopes[np.uint64(level - old)]
+                new = np.int64(gain > thresholds[piece + 1])
+                if thresholds[piece] < gain <= thresholds[piece + 1]:
+                    counter, bits = _next_bits(counter)
+                    new = np.int64((piece + _uniform(bits)) * (1 + np.exp(-gain * unit)) < 256)
+                if new != old:
+                    level += new - old
+                    slope = slopes[np.uint64(level)]
+                    _flip(i, b, fields, state)
+        for n in range(len(ends) - 1):
             counter, bits = _next_bits(counter)
-            group = members[bounds[n] : bounds[n + 1]]
-            level = _flip_group(group, b, unit, pole, slopes, fields, state, level, bits)
+            group = members[ends[n] : ends[n + 1]]
+            level = _flip_group(group, b, unit, slopes, bounds, fields, state, level, bits)
         levels[row] = level
         for i in range(spins):
             states[row, i] = state[i]
     stream[0] = counter
-    for i in range(spins):
-        start[i] = state[i]
+
+
+@compiled
+def _potts(
+    b: Integers,
+    unit: float,
+    slopes: Indices,
+    members: Indices,
+    ends: Indices,
+    bounds: Indices,
+    decays: Floats,
+    fields: Integers,
+    state: States,
+    stream: NDArray[np.uint64],
+    sweeps: int,
+    states: States,
+    levels: Indices,
+) -> None:
+    counter, level, scale = stream[0], 0, unit * _STEPS_PER_NAT
+    sums = np.empty(len(b))
+    for a in range(len(b)):
+        level += state[a]
+    for row in range(len(states)):
+        for _ in range(sweeps):
+            for i in range(len(bounds) - 1):
+                first, stop = np.uint64(bounds[i]), np.uint64(bounds[i + 1])
+                old, top = -1, np.int64(-_MARK)
+                for a in range(first, stop):
+                    old += (np.int64(a) + 1) * state[a]
+                    top = max(top, fields[a])
+                zero = -slopes[np.uint64(level - (old >= 0))]
+                top = max(top, zero)
+                total = rest = _decay((top - zero) * scale, decays)
+                for a in range(first, stop):
+                    total += _decay((top - fields[a]) * scale, decays)
+                    sums[a] = total
+                counter, bits = _next_bits(counter)
+                mark, passed = _uniform(bits) * total, np.int64(first)
+                for a in range(first, stop):
+                    passed += sums[a] <= mark
+                new = passed if mark >= rest else -1
+                if new != old:
+                    level += (new >= 0) - (old >= 0)
+                    if old >= 0:
+                        _flip(old, b, fields, state)
+                    if new >= 0:
+                        _flip(new, b, fields, state)
+        for n in range(len(ends) - 1):
+            counter, bits = _next_bits(counter)
+            group = members[ends[n] : ends[n + 1]]
+            level = _flip_group(group, b, unit, slopes, bounds, fields, state, level, bits)
+        levels[row] = level
+        for j in range(len(b)):
+            states[row, j] = state[j]
+    stream[0] = counter
+
+
+@compiled
+def _flip(a: int, b: Integers, fields: Integers, state: States) -> None:
+    row = np.uint64(a)
+    state[row] ^= 1
+    if state[row]:
+        for j in range(len(fields)):
+            fields[j] += b[row, j]
+    else:
+        for j in range(len(fields)):
+            fields[j] -= b[row, j]
 
 
 @compiled
 def _flip_group(
-    group: NDArray[np.int64],
-    b: NDArray[np.int32],
+    group: Indices,
+    b: Integers,
     unit: float,
-    pole: States,
-    slopes: Floats,
-    fields: NDArray[np.int32],
+    slopes: Indices,
+    bounds: Indices,
+    fields: Integers,
     state: States,
     level: int,
     bits: np.uint64,
 ) -> int:
-    """Offer to flip several spins at once. Return the new K."""
+    """Offer to flip variables of different spins at once. Return the new K."""
     gain, moved = 0.0, level
     for i in group:
-        sign, away = 1 - 2 * np.int64(state[i]), int(state[i] != pole[i])
-        gain += sign * fields[i] * unit + slopes[moved - away] * (1 - 2 * away)
-        moved += 1 - 2 * away
+        old, spin = np.int64(state[i]), 0
+        while bounds[spin + 1] <= i:
+            spin += 1
+        for j in range(bounds[spin], bounds[spin + 1]):
+            if j != i and state[j]:
+                return level
+        gain += (1 - 2 * old) * (fields[i] - old * b[i, i] + slopes[moved - old])
+        moved += 1 - 2 * old
         for j in group:
-            gain += sign * (0.5 - state[j]) * b[i, j] * unit
-    if not _accepts(gain, bits):
+            gain += (j != i) * (1 - 2 * old) * (0.5 - state[j]) * b[i, j]
+    if _uniform(bits) * (1 + np.exp(-gain * unit)) >= 1:
         return level
     for i in group:
-        sign = 1 - 2 * np.int64(state[i])
-        state[i] ^= 1
-        for j in range(len(fields)):
-            fields[j] += sign * b[i, j]
+        _flip(i, b, fields, state)
     return moved
 
 
 @compiled
-def _accepts(gain: float, bits: np.uint64) -> bool:
-    return bool((bits >> np.uint64(11)) * 2.0**-53 * (1 + np.exp(-gain)) < 1)
+def _decay(steps: float, decays: Floats) -> float:
+    """Return exp(−steps / 64) to 7e-7 of itself, or 0 past the end of the table."""
+    whole = np.uint64(np.int64(min(steps, _STEPS_PER_NAT * _NATS)))
+    rest = (steps - np.int64(whole)) * (1 / _STEPS_PER_NAT)
+    return float(decays[whole] * (1 - rest * (1 - 0.5 * rest)))
+
+
+@compiled
+def _uniform(bits: np.uint64) -> float:
+    return float(np.int64(bits >> np.uint64(11)) * 2.0**-53)
 
 
 @compiled

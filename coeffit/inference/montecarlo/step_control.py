@@ -10,7 +10,8 @@ from coeffit.inference.montecarlo.runs import Simulation
 
 # Half the sampling error adds an eighth to the uncertainty that the data leave anyway.
 GOAL = 0.5
-FIRST_STATES, SWEEPS = 24_000, 8
+FIRST_STATES, SWEEPS = 24_000, 4
+KEPT = 50_000
 _GOOD_ENOUGH = 0.8
 _LONGEST_RUNS = 8  # The budget pays for this many steps on runs of the greatest length.
 _KEPT_BYTES = 400 << 20

@@ -6,7 +6,6 @@ from coeffit.datafiles import Data
 from coeffit.inference import bethe, cluster, exact, infer, loop
 from coeffit.inference.moments.counting import count_spins
 from coeffit.inference.moments.degeneracy import with_pseudocount
-from coeffit.inference.moments.gauge import Gauge
 from coeffit.inference.moments.misfit import Measurement
 from coeffit.inference.moments.sample_count import estimated_samples
 from coeffit.inference.moments.sources import observe
@@ -67,12 +66,12 @@ def test_fresh_samples_miss_by_one_sampling_error():
     random = np.random.default_rng(1)
     rates = random.uniform(0.1, 0.9, 150)
 
-    def frequencies(count):
+    def moments(count):
         shared = random.random((count, 1)) < 0.97
-        m, c = sample_moments((random.random((count, 150)) < rates) & shared)
-        return Gauge.of(2 * rates - 1).frequencies(m, c)
+        return count_spins((random.random((count, 150)) < rates) & shared)
 
-    misfit = Measurement(frequencies(100_000)).misfit(frequencies(2000), 2000)
+    truth = moments(100_000)
+    misfit = Measurement(truth.m, truth.c).misfit(moments(2000))
     assert (misfit.m, misfit.c) == pytest.approx((1, 1), abs=0.15)
 
 

@@ -1,18 +1,19 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from coeffit.inference import exact_moments
-from coeffit.inference.moments.gauge import Gauge
 from coeffit.inference.moments.misfit import noise
+from coeffit.inference.moments.value import Moments
 from coeffit.inference.montecarlo.reweighting import Track
 from coeffit.inference.montecarlo.runs import Simulation
 
 
 def simulate(h, J, data=None, states=100_000):
-    m, c = exact_moments(*(data or (h, J)))
-    gauge = Gauge.of(m)
-    simulation = Simulation(gauge.frequencies(m, c), states, seed=0, jobs=1)
-    parameters = gauge.to_matrix(h, J)
+    moments = replace(Moments.of(*exact_moments(*(data or (h, J)))), samples=states)
+    simulation = Simulation(moments, seed=0, jobs=1)
+    parameters = simulation.gauge.to_matrix(h, J)
     return simulation, simulation.run(parameters, simulation.survey(parameters, 300), states, 3)
 
 
@@ -46,7 +47,7 @@ def test_landscape_matches_a_plain_sum(plain_sum):
     h, J = bistable(14, -0.2)
     simulation, run = simulate(h, J, states=2000)
     states, probabilities = plain_sum(h, J)
-    assert not simulation.pole.any()
+    assert (simulation.gauge.high == -1).all()
     plain = np.log(np.bincount((states > 0).sum(axis=1), probabilities))
     assert run.landscape.log_p == pytest.approx(plain, abs=2)
     assert run.landscape.trap()[0] == 14
@@ -55,15 +56,13 @@ def test_landscape_matches_a_plain_sum(plain_sum):
 def test_both_sides_of_a_barrier_get_their_weight():
     h, J = bistable(14, -0.1)
     simulation, run = simulate(h, J, data=(h - 0.5, 0 * J))
-    assert 2 * np.diag(run.measurement.frequencies) - 1 == pytest.approx(
-        exact_moments(h, J)[0], abs=0.02
-    )
+    assert run.measurement.m == pytest.approx(exact_moments(h, J)[0], abs=0.02)
     assert not simulation.groups
 
 
 def test_hidden_all_active_state_is_found():
     _, run = simulate(*bistable(14, 0.2), data=bistable(14, -0.8), states=5000)
-    assert np.diag(run.measurement.frequencies).min() > 0.95
+    assert run.measurement.m.min() > 0.9
     assert run.misfit.size > 10 * noise(run.misfit)
 
 

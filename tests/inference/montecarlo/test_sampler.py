@@ -3,7 +3,8 @@ import pytest
 from scipy.stats import chisquare
 
 from coeffit.inference import sample
-from coeffit.inference.montecarlo.sampler import Chain, HeatBath
+from coeffit.inference.moments.gauge import Gauge
+from coeffit.inference.montecarlo.sampler import Chain, HeatBath, draw
 
 
 def test_states_have_their_exact_probabilities(spin_glass, plain_sum):
@@ -19,13 +20,14 @@ def test_rare_spins_have_their_exact_rate():
     assert (samples > 0).mean() == pytest.approx(rate, rel=0.08)
 
 
-def test_bias_reweights_the_levels():
+@pytest.mark.parametrize("others", [1, 2])
+def test_bias_reweights_the_levels(others):
     random = np.random.default_rng(0)
-    pole, bias = np.array([0, 1, 1, 0], dtype=np.uint8), np.array([2.0, 0, -1, 1, 0.5])
-    bath = HeatBath(np.zeros(4), np.zeros((4, 4)), pole)
-    states, levels = bath.run(Chain(pole, random), 100_000, 10, bias)
-    expected = np.array([1, 4, 6, 4, 1]) * np.exp(bias)
-    assert np.array_equal(levels, (states != pole).sum(axis=1))
+    bias = np.array([2.0, 0, -1, 1, 0.5])
+    bath = HeatBath(np.zeros((4 * others,) * 2), others * np.arange(5))
+    states, levels = bath.run(Chain(np.zeros(4 * others), random), 100_000, 10, bias)
+    expected = np.array([1, 4, 6, 4, 1]) * others ** np.arange(5) * np.exp(bias)
+    assert np.array_equal(levels, states.sum(axis=1))
     assert chisquare(np.bincount(levels), expected / expected.sum() * len(levels)).pvalue > 1e-3
 
 
@@ -34,3 +36,21 @@ def test_samples_depend_on_the_seed_and_not_on_jobs(spin_glass):
     first = sample(h, J, 1001, seed=3, jobs=1)
     assert np.array_equal(first, sample(h, J, 1001, seed=3, jobs=2))
     assert not np.array_equal(first, sample(h, J, 1001, seed=4))
+
+
+def test_potts_states_have_their_exact_probabilities(potts_glass, potts_sum):
+    sizes = (3, 1, 4, 2, 3)
+    h, J = potts_glass(sizes, 0.6)
+    samples = draw(h, J, sizes, 200_000, sweeps=5)
+    counts = np.bincount(np.ravel_multi_index(samples.T, sizes), minlength=72)
+    assert chisquare(counts, potts_sum(h, J, sizes)[2] * len(samples)).pvalue > 1e-3
+
+
+def test_potts_groups_keep_the_probabilities(potts_glass, potts_sum):
+    sizes = (3, 4, 3)
+    h, J = potts_glass(sizes, 0.6)
+    gauge, (_, x, probabilities) = Gauge.of(h, sizes), potts_sum(h, J, sizes)
+    bath = HeatBath(gauge.to_matrix(h, J), gauge.bounds, [[0, 3], [1, 2, 6]])
+    states, _ = bath.run(Chain(np.zeros(7), np.random.default_rng(0)), 200_000, 2)
+    found = states @ gauge.up.T + gauge.high
+    assert found.T @ found / len(found) == pytest.approx((x.T * probabilities) @ x, abs=0.006)
