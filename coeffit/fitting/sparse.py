@@ -141,7 +141,7 @@ class SparseSamples:
         factors = [(i, j, k, k.max()) for (i, j), k in zip(letters, exponents.T, strict=True)]
         step = max(256, _MOST_PRODUCTS // max(len(exponents), 8))
         for part in (slice(first, first + step) for first in range(0, len(slot), step)):
-            products = np.ones((len(exponents), len(slot[part])), kind)
+            products: Any = np.ones((len(exponents), len(slot[part])), kind)
             for i, j, wanted, highest in factors:
                 if highest:
                     base = self._samples[sample[part], spins[part, i], spins[part, j]].astype(kind)

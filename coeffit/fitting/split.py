@@ -71,7 +71,7 @@ class _Problem:
         draw = Draw(f"fit {request.seed} {name}", request.most_s(spins), spins, 0, 0)
         unknowns = int(np.bincount(lines).max())
         # The orders that follow shift a coefficient by the scale squared, times the condition.
-        wanted = float(min(MAX_CONDITION / 1000, 1 / (10**6 * request.scale) ** 2))
+        wanted = min(MAX_CONDITION / 1000, 1e-12 / max(float(request.scale), 1e-20) ** 2)
         count = unknowns + 1
         while True:
             self.samples = np.array(drawn_samples(draw._replace(size=count), monomials.pairs))

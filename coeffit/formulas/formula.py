@@ -64,7 +64,7 @@ class Formula:
         try:
             return self._values(sample, unit, self.digits, 0)
         except _NotFinite:
-            if np.all(sample + np.eye(len(sample), dtype=int) * 1000):
+            if all(sample[np.triu_indices(len(sample), 1)]):
                 raise
         # It may divide by a correlation. Give it one too small to matter, and digits to match.
         return self._values(sample, unit, 3 * self.digits, mpq(1, 10**self.digits))

@@ -89,16 +89,9 @@ def _refuse_misuse(formula: object, quantity: str, general: bool) -> None:
 def _fitted(formula: Formula, batch: Batch, here: Batch, force: bool) -> list[Found]:
     """Fit the skeletons with 1, 2, … edges in turn, since each needs all of the smaller ones."""
     edges = formula.lines + (formula.ends == 2)
-    formula.fingerprint(2)  # a broken formula should fail on the simplest case
-    start = time.process_time()
-    flips = respects_flips(formula, min(edges + 1, 6))
-    even = flips and not formula.general
-    seconds = _estimated_seconds(edges, even, formula.general, (time.process_time() - start) / 2)
-    check_cost(f"expanding {formula.name} to order {formula.order}", seconds, 3e8, force)
-    if edges >= MAX_VERTICES:
-        raise Refused(f"order {formula.order} has diagrams of more than {MAX_VERTICES} spins")
+    flips, seconds = _surveyed(formula, edges, force)
     known: list[Found] = []
-    fit, levels = SkeletonTask(formula), skeletons(edges, even)
+    fit, levels = SkeletonTask(formula), skeletons(edges, flips and not formula.general)
     for size, level in enumerate(levels, 1):
         tasks = [task_for(formula, pairs, known, flips) for pairs in level]
         label, light = f"graphs of {size}/{edges} edges", seconds < _SECONDS_WORTH_WORKERS
@@ -110,6 +103,25 @@ def _fitted(formula: Formula, batch: Batch, here: Batch, force: bool) -> list[Fo
         known += [found for result in results for found in terms_from(result)]
     check_series(formula, known, max(vertices_of(pairs) for level in levels for pairs in level))
     return known
+
+
+def _surveyed(formula: Formula, edges: int, force: bool) -> tuple[bool, float]:
+    """Return whether a formula respects flips, and its fit's core-seconds, unless too many."""
+    formula.fingerprint(2)  # a broken formula should fail on the simplest case
+    start = time.process_time()
+    formula.fingerprint(min(edges + 1, 6))
+    call = time.process_time() - start
+
+    def checked_seconds(flips: bool) -> float:
+        seconds = _estimated_seconds(edges, flips and not formula.general, formula.general, call)
+        check_cost(f"expanding {formula.name} to order {formula.order}", seconds, 3e8, force)
+        return seconds
+
+    checked_seconds(flips=True)  # before the formula is tried on as many spins as a diagram has
+    if edges >= MAX_VERTICES:
+        raise Refused(f"order {formula.order} has diagrams of more than {MAX_VERTICES} spins")
+    flips = respects_flips(formula, edges + 1)
+    return flips, checked_seconds(flips)
 
 
 def _estimated_seconds(edges: int, even: bool, general: bool, call: float) -> float:
