@@ -53,7 +53,7 @@ class FormulaSeries:
         return term.lines - (self.quantity == "entropy")
 
     def monomial(self, term: Term) -> str:
-        """Write one of a term's monomials. i and j are its open ends, and the rest are summed."""
+        """Write one of a term's monomials. Its open ends come first among i, j, k, …"""
         return monomial_text(term.monomial(), "r" if self.magnetization == "general" else "c")
 
     def table(self, terms: Sequence[Term]) -> str:

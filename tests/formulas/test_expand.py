@@ -72,7 +72,7 @@ def test_fields_may_have_terms_at_zero_magnetization():
         return [sum(c[i, k] ** 2 for k in range(len(m)) if k != i) / 3 for i in range(len(m))]
 
     series = expand(fields, 2, quantity="field", jobs=1)
-    assert (series.exact_through, written(series)) == (1, {"c_ik^2": "1/3"})
+    assert (series.exact_through, written(series)) == (1, {"c_ij^2": "1/3"})
 
 
 def test_a_formula_may_divide_by_a_correlation():
