@@ -1,9 +1,10 @@
 """Run independent tasks through joblib: here, in threads, in processes, or on a Dask cluster."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence, Sized
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, Self
@@ -15,6 +16,7 @@ from coeffit.runtime.reading import PathLike
 
 Task = Sequence[Any]
 LOOK_AHEAD = 256  # tasks that are read, or results that are held, before their turn
+_TURN = threading.Lock()
 
 
 class Batch:
@@ -90,6 +92,7 @@ class Batch:
         total = len(calls) if isinstance(calls, Sized) else total
         here = self._cluster is None and (light or self._jobs == 1)
         reach = 1 if here else LOOK_AHEAD + (self._cluster.at_once if self._cluster else 0)
+        alone = self._cluster is not None and not threads
         store, unread = self._checkpoint, enumerate(calls)
         window: deque[tuple[_Call, bool]] = deque()
         unsent: deque[_Call] = deque()
@@ -106,7 +109,7 @@ class Batch:
 
             while True:
                 for number, (function, task) in islice(unread, reach - len(window)):
-                    call = _Call(number, function, task)
+                    call = _Call(number, function, task, alone)
                     keys[number] = store.key(function.__name__, task) if store else ""
                     window.append((call, store is not None and store.holds(keys[number])))
                     if not window[-1][1]:
@@ -166,6 +169,8 @@ class _Call:
     number: int
     function: Callable[..., Any]
     task: Task
+    alone: bool  # a Dask worker may have several threads, which would share mpmath's precision
 
     def __call__(self) -> tuple[int, Any]:
-        return self.number, self.function(*self.task)
+        with _TURN if self.alone else nullcontext():
+            return self.number, self.function(*self.task)

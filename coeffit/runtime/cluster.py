@@ -23,8 +23,9 @@ _MISSING_EXTRA = "--scheduler needs Dask; install coeffit with its extra: pip in
 class Cluster(ParallelBackendBase):  # type: ignore[misc]
     """A joblib back end on which every task ends, with its result or with an error.
 
-    joblib's Dask back end waits for ever on a task that the scheduler has given up, on a result
-    that it was fetching when the scheduler died, and on a task that it submits after that.
+    joblib's Dask back end waits for ever on a task that the scheduler has given up, and on one that
+    it submits after the scheduler died. And when it aborts, two threads empty one queue: if the
+    machine pauses one just after it saw the last item, it waits for that item for ever.
     """
 
     supports_retrieve_callback = True

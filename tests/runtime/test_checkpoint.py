@@ -36,6 +36,11 @@ def test_the_stored_checkpoint_of_format_1_is_used_whole(tmp_path, pieces, capsy
     assert capsys.readouterr().err == ""
 
 
+def test_the_stored_piece_of_format_2_is_found_and_read(tmp_path):
+    batch = Batch(1, shutil.copytree(STORED.with_name("checkpoint-format-2"), tmp_path / "work"))
+    assert batch.kept("example", [3, b"\0\xff"]) == [b"a\n\xff", {"n": [1, b""]}, b"\0"]
+
+
 @pytest.mark.parametrize("compute", [fit, derive])
 def test_a_higher_order_reuses_a_lower_one(tmp_path, pieces, compute):
     compute(6, checkpoint=tmp_path / "both")

@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 from types import SimpleNamespace
 
+import mpmath
 import pytest
 
 from coeffit import CheckFailed, Refused, derive, fit, load, save
@@ -32,7 +33,7 @@ def start_cluster(tmp_path, processes):
         )
         processes.wait_for(lambda: file.exists() and file.read_text().endswith("}"))
         address = json.loads(file.read_text())["address"]
-        alone = [*local, "--nthreads", 1, "--no-nanny", "--local-directory", quiet["cwd"]]
+        alone = [*local, "--nthreads", 2, "--no-nanny", "--local-directory", quiet["cwd"]]
         workers = [
             processes.start("worker", address, *alone, module="dask", **quiet) for _ in range(count)
         ]
@@ -47,6 +48,11 @@ def start_cluster(tmp_path, processes):
 def test_the_bytes_are_the_same_with_a_worker_killed_midway(
     tmp_path, processes, pieces, start_cluster
 ):
+    def precision(digits):
+        with mpmath.workdps(digits):
+            time.sleep(0.02)
+            return mpmath.mp.dps
+
     cluster = start_cluster(2)
     folder, output = tmp_path / "work", tmp_path / "table.json"
     options = ["--scheduler", cluster.address, "--checkpoint", folder, "--output", output]
@@ -62,6 +68,8 @@ def test_the_bytes_are_the_same_with_a_worker_killed_midway(
     assert derive(9, basis="full", scheduler=cluster.address) == derive(9, basis="full")
     with Batch(scheduler=cluster.address) as batch:  # one worker left, and it does the work
         assert set(batch.map(os.getpid, [(), ()], "", light=True)) == {cluster.workers[1].pid}
+        digits = range(20, 30)
+        assert list(batch.map(precision, list(zip(digits)), "")) == list(digits)
 
     run = processes.start("fit", "--order", 13, "--seed", 1, *options)
     processes.wait_for(lambda done=len(pieces(folder)): len(pieces(folder)) >= done + 20)  # noqa: B008
