@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 import time
@@ -20,6 +21,8 @@ class Processes:
 
     def launch(self, command, **options):
         options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True} | options
+        # A shell's background job ignores Ctrl-C, and its children would inherit that.
+        options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
         process = subprocess.Popen(list(map(str, command)), start_new_session=True, **options)
         self.started.append(process)
         return process
