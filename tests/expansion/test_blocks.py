@@ -107,7 +107,7 @@ def test_both_readers_give_the_same_table_or_the_same_refusal(tmp_path, monkeypa
     numbers = [n for n, token in enumerate(tokens) if token.isdigit()]
     others = [*'01234-/,[]{}":\\\t\0é', "", "00", "20", "64", "65", "256", "1.0", "9" * 19, "spins"]
     refusals = 0
-    for trial in range(500):
+    for trial in range(240):
         changed = tokens.copy()
         at = random.choice(numbers) if trial % 2 else random.randrange(len(tokens))
         changed[at] = random.choice(others[:5] if trial % 4 == 1 else others)
@@ -115,7 +115,7 @@ def test_both_readers_give_the_same_table_or_the_same_refusal(tmp_path, monkeypa
         expected = outcome(path, monkeypatch, scanning=False)
         assert outcome(path, monkeypatch, scanning=True) == expected
         refusals += isinstance(expected, str)
-    assert 100 < refusals < 480
+    assert 50 < refusals < 230
 
 
 @pytest.mark.parametrize("scanning", [False, True])

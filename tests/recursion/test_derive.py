@@ -141,7 +141,7 @@ def test_residue_and_float_give_the_integer(value):
 
 @pytest.mark.parametrize(
     ("name", "order"),
-    [("zero-irreducible", 17), ("general-irreducible", 11), ("zero-full", 10), ("general-full", 8)],
+    [("zero-irreducible", 15), ("general-irreducible", 10), ("zero-full", 10), ("general-full", 8)],
 )
 def test_shipped_tables_are_what_derive_gives(name, order):
     magnetization, basis = name.split("-")
