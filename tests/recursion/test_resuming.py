@@ -18,11 +18,15 @@ from coeffit.recursion import derivation
 STORED = Path(__file__).parents[1] / "stored" / "checkpoint-format-1-general"
 
 
-def test_the_first_releases_pieces_save_their_work(tmp_path):
-    folder = shutil.copytree(STORED, tmp_path / "work")
-    table = derive(5, magnetization="general", checkpoint=folder)
-    assert table == load("general-irreducible", 5)
-    assert {path.name for path in folder.iterdir()} == {path.name for path in STORED.iterdir()}
+@pytest.mark.parametrize(
+    ("stored", "order"), [(STORED, 5), (STORED.with_name("checkpoint-format-2-general"), 4)]
+)
+def test_stored_pieces_save_their_work(tmp_path, capsys, stored, order):
+    folder = shutil.copytree(stored, tmp_path / "work")
+    table = derive(order, magnetization="general", checkpoint=folder)
+    assert table == load("general-irreducible", order)
+    assert {path.name for path in folder.iterdir()} == {path.name for path in stored.iterdir()}
+    assert capsys.readouterr().err == ""
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -49,7 +53,9 @@ def test_a_run_killed_at_random_moments_ends_in_the_same_bytes(tmp_path):
     table = derive(17, jobs=1, checkpoint=whole)
     save(table, tmp_path / "expected.json.gz", jobs=1, checkpoint=whole)
     expected, total = (tmp_path / "expected.json.gz").read_bytes(), len(list(whole.iterdir()))
-    assert gzip.decompress(expected) == gzip.decompress(shipped_path("zero-irreducible").read_bytes())
+    assert gzip.decompress(expected) == gzip.decompress(
+        shipped_path("zero-irreducible").read_bytes()
+    )
 
     command = [sys.executable, "-m", "coeffit", "derive", "--order", "17", "--jobs", "2"]
     command += ["--checkpoint", folder, "--output", output]
