@@ -51,19 +51,22 @@ def _records(text: Text) -> tuple[list[bytes], list[bytearray]]:
     for first, block in text.blocks(keep_comments=True):
         limits.check(size := size + len(block), limits.VALUES, "bytes in an alignment")
         for number, line in enumerate(map(bytes.strip, block.split(b"\n")), first):
-            if line.startswith(b">"):
-                if sequences and not named:
-                    raise Refused(f"text precedes the first name; give --skip-lines {number - 1}")
-                names.append(line[1:].strip() or b"on line %d" % number)
+            if line.startswith((b";", b"# ") if sequences else (b";", b"#")):
+                continue
+            letters, mark, name = line.partition(b">")  # Joined files may lack a line end.
+            if not letters.isascii() or b"," in letters:
+                raise Refused(f"line {number} ({_shown(line)}) is no sequence of letters")
+            if letters and not named:
+                names.append(b"on line %d" % number)
+                sequences.append(bytearray())
+            if letters:
+                sequences[-1] += letters.translate(None, b" \t")
+            if mark and sequences and not named:
+                raise Refused(f"text precedes the first name; give --skip-lines {number - 1}")
+            if mark:
+                names.append(name.strip() or b"on line %d" % number)
                 sequences.append(bytearray())
                 named = True
-            elif line and not line.startswith((b";", b"# ") if sequences else (b";", b"#")):
-                if not named:
-                    names.append(b"on line %d" % number)
-                    sequences.append(bytearray())
-                if not line.isascii() or b">" in line or b"," in line:
-                    raise Refused(f"line {number} ({_shown(line)}) is no sequence of letters")
-                sequences[-1] += line.translate(None, b" \t")
     if not any(sequences):
         raise Refused("it holds no sequences; check the export")
     return names, sequences

@@ -34,7 +34,7 @@ def read(source: Source, options: Options) -> Table:
     head = split(first[1], delimiter, first[0])
     cells: Iterator[Cells] = chain([head], rest)
     implied: dict[str, object] = {}
-    if delimiter != DIGITS and (pattern := _pattern(head)):
+    if delimiter != DIGITS and options.threshold is None and (pattern := _pattern(head)):
         cells = (Cells.of(_spread(block, *pattern)) for block in cells)
         implied = {"samples_in": "rows", "row_names": False}
     if _POTTS.match(text.comments.get(1, b"")):
@@ -48,7 +48,7 @@ def _pattern(head: Cells) -> tuple[int, int] | None:
     rows = rows[min(3, len(rows) // 2) :]
     for place in (0, 1) if rows and all(len(cells) == 2 for cells in rows) else ():
         words = {cells[place] for cells in rows}
-        alike = len(set(map(len, words))) == 1 < len(words) and len(min(words)) > 1
+        alike = len(set(map(len, words))) == 1 and len(words) > 2 and len(min(words)) > 1
         if alike and set("".join(words)) - {"?"} in ({*"01"}, {*"12"}, {*"+-"}):
             return place, len(min(words))
     return None

@@ -16,7 +16,7 @@ from coeffit.datafiles.values import is_value, meaning, shortened, some_of
 from coeffit.errors import Refused
 
 _HEAD_ROWS, _FEWEST_HEAD_ROWS, _HEAD_CELLS = 200, 6, 2_000_000
-_HOPELESS_CELLS = 200_000
+_HOPELESS_CELLS, _WIDEST_SQUARE = 200_000, 1_000
 _COUNTER_NAME = re.compile(
     r"time|trial|sample|frame|step|index|subject|neuron|unit|cell"
     r"|(?<![a-z])(?:t|i|n|id|idx|no|nr|row|bin)(?![a-z])",
@@ -45,7 +45,8 @@ def table_grid(table: Table, options: Options) -> Grid:
         wanted = limits.SPINS_BEFORE_CHOICE - len(first_cells)
         first_cells += [texts[index] for index in indices[:wanted, heading.margin]]
         strays += int(np.count_nonzero(symbols[:, heading.margin + 1 :] == OTHER))
-        if strays > _HOPELESS_CELLS and options.columns is options.drop is options.weights is None:
+        hopeless = strays > max(_HOPELESS_CELLS, min(heading.width, _WIDEST_SQUARE) ** 2)
+        if hopeless and options.columns is options.drop is options.weights is None:
             break  # One stray gets the file refused, and these are enough to name its columns.
     symbols = np.frombuffer(content, vocabulary.dtype).reshape(-1, heading.width)
     grid = _named(Grid(symbols, vocabulary, notes=table.notes()), first_cells, heading, options)
@@ -95,6 +96,8 @@ def _named(grid: Grid, first_cells: list[str], heading: Heading, options: Option
     if has_row_names is None:
         name = names[heading.margin] if names else None
         has_row_names = _are_row_names(first_cells, name, str(options.weights))
+        if has_row_names and name in ("n", "N"):
+            has_row_names = not _could_be_counts(first_cells, symbols[:, heading.margin + 1 :])
     keep = (symbols.min(axis=0) != BLANK) | (symbols.max(axis=0) != BLANK)
     if names:
         keep |= np.array([bool(name) for name in names])
@@ -175,10 +178,16 @@ def _are_row_names(cells: Sequence[str], name: str | None, weights: str) -> bool
             return False
         if name and _ID_NAME.fullmatch(name) and variety == len(cells):
             return True
-        steps = {after - before for before, after in pairwise(numbers)}
-        counter = steps == {1} if name in ("n", "N") else name is None or _COUNTER_NAME.search(name)
-        return bool(counter) and min(steps) > 0
+        counter = name is None or bool(_COUNTER_NAME.search(name))
+        return counter and all(a < b for a, b in pairwise(numbers))
     return len(set(cells)) == len(cells) > 2 * sum(map(is_value, cells))
+
+
+def _could_be_counts(cells: Sequence[str], rows: Symbols) -> bool:
+    """Tell whether rising numbers leap, beside rows that all differ, as sorted counts do."""
+    first, last = meaning(cells[0]), meaning(cells[-1])
+    leap = isinstance(first, float) and isinstance(last, float) and last - first >= len(cells)
+    return leap and len(np.unique(rows, axis=0)) == len(rows)
 
 
 def _refuse_split_decimals(grid: Grid) -> None:

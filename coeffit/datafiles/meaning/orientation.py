@@ -54,14 +54,14 @@ def orient(grid: Grid, options: Options) -> Oriented:
 
 
 def _could_be_correlations(grid: Grid, symbols: Symbols) -> bool:
-    if not 1 < len(symbols) == symbols.shape[1] or len(used := np.unique(symbols)) < 2:
+    if not 1 < len(symbols) == symbols.shape[1]:
         return False
-    fractions = np.nan_to_num(grid.vocabulary.numbers()[used]) % 1
-    return bool(
-        (len(used) > 2 or not (symbols.diagonal() - symbols[0, 0]).any())
-        and fractions.any()
-        and (symbols == symbols.T).mean() > 0.5
+    numbers = grid.vocabulary.numbers()[np.unique(symbols)]
+    numbers = numbers[np.isfinite(numbers)]
+    varied = len(numbers) > 2 or np.array_equal(
+        symbols == symbols[0, 0], np.eye(len(symbols), dtype=bool)
     )
+    return bool(varied and (numbers % 1).any() and (symbols == symbols.T).mean() > 0.5)
 
 
 def _has_samples_in_rows(grid: Grid, rows: int, columns: int) -> bool:

@@ -82,3 +82,7 @@ def test_stated_coding_and_missing_marks(bits, read, refusal, same):
 
 def test_blanks_are_never_taken_for_zeros(bits, refusal):
     assert "fill in the empty cells" in refusal(columns(bits, *[("", "1")] * 4))
+
+
+def test_a_square_table_of_half_spins_is_no_matrix_of_correlations(read):
+    assert read("a b c\n0.5 -0.5 0.5\n-0.5 0.5 0.5\n0.5 0.5 0.5\n").sample_count == 3

@@ -38,10 +38,15 @@ def test_weights(top, row, column, scale, counted, read, refusal, same):
     assert data.sample_count is None
 
 
-def test_rising_counts_are_not_row_names(bits, read, refusal):
-    content = lines("{},{},{}", 2 + np.arange(120) ** 2, *bits.T[:2], top="n,a,b\n")
+def test_rising_counts_are_not_row_names(read, refusal):
+    content = "n,a,b\n3,0,1\n8,1,0\n20,1,1\n41,0,0\n"
     assert "--weights n" in refusal(content)
-    assert read(content, weights=1).weights[-1] == 2 + 119**2
+    assert read(content, weights=1).weights.tolist() == [3, 8, 20, 41]
+    assert read(content + "42,0,0\n").names == ("a", "b")
+
+
+def test_two_digit_codes_are_not_patterns(read):
+    assert read("10 11\n11 11\n10 10\n11 10\n").names == ("1", "2")
 
 
 def test_weights_follow_their_rows(read):
