@@ -16,7 +16,7 @@ from typing import NoReturn
 from coeffit import __version__
 from coeffit.errors import CoeffitError, Refused, printable
 
-COMMANDS = ("fit", "derive", "diagrams", "verify", "certify", "export", "expand", "infer")
+COMMANDS = ("fit", "derive", "diagrams", "verify", "certify", "export", "expand", "infer", "sample")
 
 
 class _Parser(argparse.ArgumentParser):

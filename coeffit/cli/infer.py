@@ -30,6 +30,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="mix in X random samples; 0 switches regularization off "
         "(default: 1 if the fit would be infinite, else none)",
     )
+    add(
+        "--reweight",
+        type=float,
+        nargs="?",
+        const=0.8,
+        metavar="IDENTITY",
+        help="let sequences that agree at this share of the sites count as one "
+        "(default: off; 0.8 if no number follows)",
+    )
+    add(
+        "--pool",
+        type=float,
+        metavar="FREQUENCY",
+        help="merge a Potts spin's states that are rarer than this; 0 keeps them all",
+    )
     add("--output", metavar="FILE", help="write the model as .json, .csv, ACE .j or .coniii")
     add(
         "--format",
@@ -63,6 +78,8 @@ def run(arguments: argparse.Namespace) -> None:
         cluster_size=arguments.cluster_size,
         order=arguments.order,
         pseudocount=arguments.pseudocount,
+        reweight=arguments.reweight,
+        pool=arguments.pool,
         seed=arguments.seed,
         effort=arguments.effort,
         jobs=arguments.jobs,
@@ -70,6 +87,7 @@ def run(arguments: argparse.Namespace) -> None:
         report=_tell,
         **data_options(arguments),
     )
+    model.entropy(jobs=arguments.jobs)  # The model keeps it for the summary and the file.
     if arguments.output is not None:
         save_model(model, arguments.output, format=arguments.format)
     if arguments.plot is not None:

@@ -8,6 +8,7 @@ returns h and J alone.
 from coeffit.inference.functions import auto, bethe, cluster, exact, loop, pade, series
 from coeffit.inference.methods.exact import exact_moments
 from coeffit.inference.model.diagnostics import Diagnostics
+from coeffit.inference.model.ensemble.entropy import Entropy
 from coeffit.inference.model.files import load_model, save_model
 from coeffit.inference.model.plot import plot_model
 from coeffit.inference.model.value import Model
@@ -17,6 +18,7 @@ from coeffit.inference.workflow import infer
 
 __all__ = [
     "Diagnostics",
+    "Entropy",
     "Misfit",
     "Model",
     "auto",

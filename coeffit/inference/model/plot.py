@@ -64,7 +64,8 @@ def _figure(model: Model) -> "Figure":
     _against(singles, data_m, model_m, title, found.misfit.m)
     _against(pairs, data_c[upper], model_c[upper], "correlations c", found.misfit.c)
     figure.suptitle(
-        f"{len(model.names):,} spins, {found.samples:,} samples, Λ = {found.largest_eigenvalue:.3g}; "
+        f"{len(model.names):,} spins, {found.samples:,} samples, "
+        f"Λ = {found.largest_eigenvalue:.3g}; "
         f"method: {printable(model.method)}, {'' if model.converged else 'NOT '}converged",
         color="black" if model.converged else "firebrick",
     )

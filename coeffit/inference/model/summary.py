@@ -1,5 +1,7 @@
 """A model and its diagnostics as text for a terminal."""
 
+import math
+
 import numpy as np
 
 from coeffit.errors import printable
@@ -23,6 +25,7 @@ def summary(
     method: str,
     converged: bool,
     found: Diagnostics | None,
+    entropy: tuple[float, float] | None,
 ) -> str:
     """Return the data as understood, the method, and the figures that say how far to trust it.
 
@@ -47,6 +50,11 @@ def summary(
             ("step", _step(method, found)),
             *_misfit(found.misfit, found.seed),
         ]
+    if entropy is not None:
+        value, error = entropy
+        digits = min(max(1 - math.floor(math.log10(error or 1e-3)), 0), 4)
+        spread = f" ± {error:.{digits}f} nats, by Monte Carlo" if error else " nats"
+        rows.append(("entropy", f"{value:.{digits}f}{spread}"))
     rows.append(("verdict", "converged" if converged else "NOT converged"))
     return "\n".join(f"{label:<16}{printable(text)}" for label, text in rows)
 

@@ -1,13 +1,21 @@
 """An inferred model, with the record of how far to trust it."""
 
 import dataclasses
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from threadpoolctl import threadpool_limits
 
 from coeffit.errors import Refused, whole_number
+from coeffit.inference.methods.request import Request
 from coeffit.inference.model.diagnostics import Diagnostics
+from coeffit.inference.model.ensemble.energy import Energy
+from coeffit.inference.model.ensemble.entropy import Entropy, entropy
+from coeffit.inference.model.ensemble.samples import Draw, draw
+from coeffit.inference.model.labels import indices_of, labelled
 from coeffit.inference.model.states import (
     Labels,
     Sizes,
@@ -20,6 +28,8 @@ from coeffit.inference.model.states import (
 )
 from coeffit.inference.model.summary import summary
 from coeffit.inference.moments.arrays import Floats
+
+_BLOCK_VALUES, _MAX_VALUES = 1 << 22, 10**9
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,6 +71,9 @@ class Model:
     pooled: Labels = ()
     h_error: Floats | None = dataclasses.field(default=None, repr=False)
     J_error: Floats | None = dataclasses.field(default=None, repr=False)
+    _entropies: dict[tuple[int, float], Entropy] = dataclasses.field(
+        default_factory=dict, init=False, repr=False
+    )
 
     def __post_init__(self) -> None:
         for name in ("h", "J", "h_error", "J_error"):
@@ -71,7 +84,7 @@ class Model:
                 object.__setattr__(self, name, tuple(map(_read_only, moments)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        self.__dict__.update({"_entropies": {}, **state})
         self.__post_init__()  # Copied arrays come back writable.
 
     def __str__(self) -> str:
@@ -94,6 +107,45 @@ class Model:
         norms = 2 * np.abs(self.J) if self.states is None else pair_norms(self.J, self.states)
         return less_average_product(norms) if corrected else norms
 
+    def sample(
+        self, count: int, *, seed: int = 0, effort: float = 1.0, jobs: int | None = None
+    ) -> NDArray[Any]:
+        """Return nearly independent samples in rows: ±1, or the labels of Potts states.
+
+        They are exact up to 2²⁶ states, and come from Monte Carlo beyond. A ``RuntimeWarning`` says
+        if ``effort`` was too little to make them independent. They do not depend on ``jobs``.
+
+        >>> model = Model(names=("a",), h=[20], J=[[0]], method="given", converged=True)
+        >>> model.sample(2).tolist(), model.energies([[1], [-1]]).tolist()
+        ([[1], [1]], [-20.0, 20.0])
+        """
+        drawn = self._draw(count, seed, effort, jobs)
+        if drawn.doubt:
+            warnings.warn(drawn.doubt, RuntimeWarning, stacklevel=2)
+        return labelled(drawn.states, self.states)
+
+    def energies(self, samples: ArrayLike) -> Floats:
+        """Return E = −Σ h − Σ_{i<j} J of each row, or of one sample, so that P ∝ exp(−E).
+
+        Ising samples are ±1 or 0/1. Potts samples are labels, or strings of one letter a spin.
+        """
+        indices = indices_of(samples, self.names, self.states, self.pooled)
+        rows, energy = indices.reshape(-1, len(self.names)), self._energy
+        blocks = np.array_split(rows, 1 + len(rows) * len(energy.a) // _BLOCK_VALUES)
+        logs = np.concatenate([energy(energy.variables(block)) for block in blocks])
+        return (-logs - energy.offset).reshape(indices.shape[:-1])
+
+    def entropy(self, *, seed: int = 0, effort: float = 1.0, jobs: int | None = None) -> Entropy:
+        """Return the model's entropy in nats, and the standard error of that estimate.
+
+        It is exact up to 2²⁶ states. Beyond, ``effort`` multiplies about a second of Monte Carlo.
+        """
+        Request("auto", seed=seed, effort=effort, jobs=jobs)  # Refuses what infer would refuse.
+        if (seed, effort) not in self._entropies:
+            with threadpool_limits(1, user_api="blas"):
+                self._entropies[seed, effort] = entropy(self._energy, seed, effort, jobs)
+        return self._entropies[seed, effort]
+
     def zero_one(self) -> tuple[Floats, Floats]:
         """Return the a and b of P ∝ exp(Σ a_i x_i + Σ_{i<j} b_ij x_i x_j), for x of 0s and 1s.
 
@@ -108,6 +160,18 @@ class Model:
     def _sizes(self) -> Sizes | None:
         return None if self.states is None else sizes_of(self.states)
 
+    @property
+    def _energy(self) -> Energy:
+        if not (np.isfinite(self.h).all() and np.isfinite(self.J).all()):
+            raise Refused("the model has NaN or infinite parameters")
+        return Energy.of(self.h, self.J, self._sizes)
+
+    def _draw(self, count: int, seed: int, effort: float, jobs: int | None) -> Draw:
+        Request("auto", seed=seed, effort=effort, jobs=jobs)
+        count = whole_number(count, "--count", 1, _MAX_VALUES // len(self.names))
+        with threadpool_limits(1, user_api="blas"):
+            return draw(self._energy, count, seed, effort, jobs)
+
     def _place(self, spin: int | str) -> int | slice:
         if isinstance(spin, str):
             if spin not in self.names:
@@ -118,7 +182,9 @@ class Model:
 
     def _summary(self) -> str:
         states = None if self.states is None else (self.states, self.pooled)
-        return summary(len(self.names), states, self.method, self.converged, self.diagnostics)
+        known = self._entropies.get((0, 1))
+        spins = len(self.names)
+        return summary(spins, states, self.method, self.converged, self.diagnostics, known)
 
 
 def _read_only(values: Floats) -> Floats:

@@ -101,3 +101,57 @@ def test_picture_keeps_names_as_text_and_repeats(model, tmp_path):
         plot_model(model, tmp_path / name)
     assert (tmp_path / "first.svg").read_bytes() == (tmp_path / "second.svg").read_bytes()
     assert "$\\frac$" in (tmp_path / "first.svg").read_text("utf-8")
+
+
+def test_stored_potts_model_still_opens():
+    stored = load_model(STORED.with_name("model-format-2.json"))
+    assert stored.states == (("A", "C", "-"), ("G",), ("A", "U"))
+    assert stored.field("1").tolist() == [0.5, -0.25, -0.25]
+    assert stored.coupling(2, 0).tolist() == [[0.5, -0.5, 0], [-0.5, 0.5, 0]]
+
+
+@pytest.mark.parametrize("sizes", [None, [3, 1, 5, 2], [1, 3], [3, 2, 1]])
+@pytest.mark.parametrize("name", ["m.json", "m.j"])
+def test_both_kinds_come_back(model, potts, sizes, name, tmp_path):
+    model = potts(sizes) if sizes else model
+    save_model(model, tmp_path / name)
+    loaded = load_model(tmp_path / name)
+    assert np.allclose(loaded.h, model.h, atol=1e-14) and np.allclose(loaded.J, model.J, atol=1e-14)
+    assert loaded.entropy() == pytest.approx(model.entropy())
+
+
+def test_potts_ace_file_leaves_out_the_last_state(potts, tmp_path):
+    model = potts([3, 4])
+    save_model(model, tmp_path / "m.j")
+    lines = (tmp_path / "m.j").read_text().splitlines()
+    first, second, pair = (np.array(x.split("\t"), float) for x in lines)
+    gain = model.energies("GU") - model.energies("AG")
+    assert (len(first), len(second), len(pair)) == (2, 3, 6)
+    assert first[0] + second[2] + pair[2] == pytest.approx(gain)
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("h", [[0, 0], [0, 0], [0, 0]]),
+        ("states", [["A", "A", "-"], ["G"], ["A", "U"]]),
+        ("names", ["1", "2"]),
+        ("model", "clock"),
+        ("J", [{"pair": [0, 2], "values": [[0, 0, 0], [0, 0, 0]]}]),
+        ("J", [{"pair": [0, 3], "values": [[0]]}]),
+        ("J", [{"pair": [1, 2], "values": [[0, None]]}]),
+        ("J", [{"pair": [1, 2], "values": [[0, 0]]}, {"pair": [2, 1], "values": [[0], [0]]}]),
+    ],
+)
+def test_damaged_potts_models_are_refused(key, value, tmp_path):
+    stored = json.loads(STORED.with_name("model-format-2.json").read_text())
+    (tmp_path / "bad.json").write_text(json.dumps({**stored, key: value}))
+    with pytest.raises(Refused, match=r"bad\.json"):
+        load_model(tmp_path / "bad.json")
+
+
+@pytest.mark.parametrize("text", ["", "1\n2\n", "1 2\n3\n4\n", "1\n2\nnan\n", "1\n2\n0,5\n"])
+def test_damaged_ace_files_are_refused(text, tmp_path):
+    (tmp_path / "bad.j").write_text(text)
+    with pytest.raises(Refused, match=r"bad\.j"):
+        load_model(tmp_path / "bad.j")

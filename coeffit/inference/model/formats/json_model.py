@@ -24,6 +24,8 @@ def text(model: Model) -> str:
         "converged": model.converged,
         "warnings": model.warnings,
         "diagnostics": model.diagnostics and asdict(model.diagnostics),
+        "entropy": model.entropy().value,
+        "entropy_error": model.entropy().error,
         "names": model.names,
     }
     if model.states is not None:
