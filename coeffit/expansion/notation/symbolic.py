@@ -37,7 +37,7 @@ def to_sympy(
         wanted = ("no ends", "one end", "two different ends")[count]
         raise Refused(f"the {quantity} takes {wanted}, not {tuple(ends)}")
     if find_spec("sympy") is None:
-        raise Refused("to_sympy needs SymPy; install the extra: pip install 'coeffit[sympy]'")
+        raise Refused("to_sympy needs SymPy; install the extra: pip install '.[sympy]'")
     from coeffit.expansion.notation.sympy_sums import Sums
 
     monomials = 0
