@@ -60,5 +60,5 @@ def test_sympy_refuses_a_bad_request(table, arguments, message):
 
 def test_a_missing_sympy_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "sympy", None)
-    with pytest.raises(Refused, match=r"coeffit\[sympy\]"):
+    with pytest.raises(Refused, match=r"\.\[sympy\]"):
         load("zero-full", 3).to_sympy(2)
