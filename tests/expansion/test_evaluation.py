@@ -100,7 +100,7 @@ def test_mpmath_numbers_give_mpmath_numbers_that_agree_with_floats(function):
     with mpmath.workdps(40):
         result = function(table, [mpmath.mpf(x) for x in m], c.tolist())
         assert mpmath.mp.dps == 40
-    assert all(type(number) is mpmath.mpf for number in np.ravel(result))
+    assert all(isinstance(number, mpmath.mpf) for number in np.ravel(result))
     np.testing.assert_allclose(np.array(result, float), function(table, m, c), atol=1e-14)
 
 
