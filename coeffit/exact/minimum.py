@@ -1,14 +1,16 @@
-"""The tuned minimizer: gmpy2 numbers, Walsh–Hadamard moments, and no linear solve in the loop.
+"""The tuned Ising minimizer: gmpy2 numbers, one fast transform, and no linear solve in the loop.
 
 With ``x_i = (1 + σ_i)/2``, a state's weight is ``Π a_i^(x_i) Π b_ij^(x_i x_j)``. The iteration
 keeps a and b themselves, so it takes no exponentials. It measures the misfit of the moments in the
 standardized spins ``y_i = (σ_i − m_i)/√L_i``, where the Hessian is the identity at independence.
-Further from independence, a float64 Newton search gives the start and the inverse Hessian.
+Close to it, the Hessian's first-order part corrects each step. Further away, a float64
+Newton search gives the start and the inverse Hessian.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import combinations
-from operator import add, mul, sub
+from operator import add, mul
 from typing import Any
 
 import gmpy2
@@ -16,7 +18,7 @@ import numpy as np
 from gmpy2 import mpfr
 
 from coeffit.errors import CheckFailed, whole_number
-from coeffit.exact.start import NOT_CONVERGED, float_minimum
+from coeffit.exact.start import NOT_CONVERGED, first_order_hessian, float_minimum
 
 MAX_SPINS = 16
 MAX_DIGITS = 1_000_000
@@ -40,9 +42,25 @@ def minimize(
     """
     guard = _GUARD_BITS + 2 * int(1 / min(1 - x * x for x in m)).bit_length()
     with gmpy2.context(precision=bits + 2 * guard):
+        if len(m) > 2 and not any(m) and max(map(abs, c[0][1:])) < 0.5:
+            return _with_first_spin_up(c, bits, entropy_only)
         search = _Search(m, c)
-        goal = (bits // 2 if entropy_only else bits) + search.lost_bits + 8
-        return search.result(search.converge(goal, bits + 2 * guard, guard))
+        search.converge((bits // 2 if entropy_only else bits) + search.lost_bits + 8, guard)
+        return search.result()
+
+
+def _with_first_spin_up(
+    c: Sequence[Numbers], bits: int, entropy_only: bool
+) -> tuple[Any, Numbers, list[Numbers]]:
+    """At m = 0, half of the states are enough. Spin 0's couplings become the others' fields."""
+    m, zero = list(c[0][1:]), mpfr(0)
+    rest = [
+        [x - a * b for x, b in zip(row[1:], m, strict=True)]
+        for row, a in zip(c[1:], m, strict=True)
+    ]
+    entropy, h, J = minimize(m, rest, bits, entropy_only=entropy_only)
+    rows = [[zero, *h], *([x, *row] for x, row in zip(h, J, strict=True))]
+    return entropy + gmpy2.const_log2(), [zero] * len(c), rows
 
 
 class _Search:
@@ -50,13 +68,12 @@ class _Search:
 
     def __init__(self, m: Numbers, c: Sequence[Numbers]) -> None:
         self.pairs = list(combinations(range(len(m)), 2))
-        self.m = [mpfr(x) for x in m]
-        self.raw = [mpfr(c[i][j] + m[i] * m[j]) for i, j in self.pairs]
+        self.up = [mpfr((1 + x) / 2) for x in m]
+        self.targets = self.up + [self.up[i] * self.up[j] + c[i][j] / 4 for i, j in self.pairs]
         inverse = [1 / gmpy2.sqrt(1 - x * x) for x in m]
-        self.standard = inverse + [inverse[i] * inverse[j] for i, j in self.pairs]
+        self.standard = [2 * x for x in inverse]
+        self.standard += [self.standard[i] * self.standard[j] for i, j in self.pairs]
         self.factors = [mpfr((1 + x) / (1 - x)) for x in m] + [mpfr(1)] * len(self.pairs)
-        self.correction: Any = None
-        self.lost_bits = 0
         r = [c[i][j] * inverse[i] * inverse[j] for i, j in self.pairs]
         if 4 * sum(map(abs, r)) * max(inverse) ** 2 > _NEARLY_INDEPENDENT:
             start, inverse_hessian = float_minimum(np.array(m, float), np.array(r, float))
@@ -64,65 +81,70 @@ class _Search:
             self.factors = list(map(mul, self.factors, map(gmpy2.exp, changes)))
             self.correction = inverse_hessian - np.eye(len(start))
             self.lost_bits = int(np.abs(inverse_hessian).sum(axis=1).max()).bit_length()
+        else:
+            s = [-2 * x * y for x, y in zip(m, inverse, strict=True)]
+            self.correction = -first_order_hessian(np.array(s, float), np.array(r, float))
+            self.lost_bits = 0
+            self._step([0] * len(m) + r)
 
-    def converge(self, goal: int, precision: int, guard: int) -> Any:
-        """Iterate until the misfit is below ``2^−goal``, and return the partition function."""
-        context, reached, stalls = gmpy2.get_context(), 0, 0
+    def converge(self, goal: int, guard: int) -> None:
+        """Iterate, at a precision that grows, until the misfit is below ``2^−goal``."""
+        reached, gain, stalls = 0, guard, 0
         while stalls < 4:
-            context.precision = min(precision, 2 * reached + 2 * guard)
-            total, misfit = self._misfit()
-            worst = max(map(abs, misfit))
-            if not all(map(gmpy2.is_finite, misfit)):
-                break
-            places = min(-gmpy2.get_exp(worst), precision) if worst else precision
-            if places >= goal and context.precision == precision:
-                return total
-            trusted = min(places, context.precision - guard)
-            stalls, reached = (0, trusted) if trusted > reached else (stalls + 1, reached)
-            if self.correction is not None and worst:
-                extra = self.correction @ np.array([float(x / worst) for x in misfit])
-                misfit = [x + worst * y for x, y in zip(misfit, extra.tolist(), strict=True)]
-            changes = self._log_changes(misfit)
-            self.factors = [x + x * change for x, change in zip(self.factors, changes, strict=True)]
+            precision = min(goal, reached + 3 * gain + guard) + guard
+            with gmpy2.context(precision=precision):
+                misfit = self._misfit()
+                worst = max(map(abs, misfit))
+                if not all(map(gmpy2.is_finite, misfit)):
+                    break
+                places = min(-gmpy2.get_exp(worst) if worst else precision, precision - guard)
+                if places >= goal:
+                    return
+                gain, stalls = (places - reached, 0) if places > reached else (gain, stalls + 1)
+                reached = max(reached, places)
+                if worst:
+                    size = mpfr(worst, 53)
+                    extra = self.correction @ np.array([float(x / size) for x in misfit])
+                    self._step([x + size * y for x, y in zip(misfit, extra.tolist(), strict=True)])
         raise CheckFailed(NOT_CONVERGED)
 
-    def result(self, total: Any) -> tuple[Any, Numbers, list[Numbers]]:
-        """Return S, h and J from the factors and their partition function."""
-        m, size = self.m, len(self.m)
-        logs = list(map(_log, self.factors))
-        fields = [x / 2 for x in logs[:size]]
-        couplings = [[mpfr(0)] * size for _ in m]
-        entropy = gmpy2.log(total) - sum(x * (1 + mean) for x, mean in zip(fields, m, strict=True))
-        for (i, j), log, raw in zip(self.pairs, logs[size:], self.raw, strict=True):
+    def result(self) -> tuple[Any, Numbers, list[Numbers]]:
+        """Return S, h and J from the factors."""
+        size, logs = len(self.up), list(map(_log, self.factors))
+        entropy = gmpy2.log(sum(weights(self.factors, size))) - sum(map(mul, logs, self.targets))
+        couplings = [[mpfr(0)] * size for _ in range(size)]
+        for (i, j), log in zip(self.pairs, logs[size:], strict=True):
             couplings[i][j] = couplings[j][i] = log / 4
-            entropy -= log / 4 * (1 + m[i] + m[j] + raw)
-        return entropy, [h + sum(row) for h, row in zip(fields, couplings, strict=True)], couplings
+        return entropy, [logs[i] / 2 + sum(row) for i, row in enumerate(couplings)], couplings
 
-    def _misfit(self) -> tuple[Any, Numbers]:
-        m, size = self.m, len(self.m)
-        sums = low_moments(weights(self.factors, size))
-        norm = 1 / sums[()]
-        single = [m[i] - sums[(i,)] * norm for i in range(size)]
-        double = [
-            raw - sums[i, j] * norm - m[i] * single[j] - m[j] * single[i]
-            for (i, j), raw in zip(self.pairs, self.raw, strict=True)
-        ]
-        return sums[()], list(map(mul, single + double, self.standard))
+    def _misfit(self) -> Numbers:
+        up, size = self.up, len(self.up)
+        total, *sums = low_moments(weights(self.factors, size))
+        norm = 1 / total
+        misfit = [target - x * norm for target, x in zip(self.targets, sums, strict=True)]
+        for n, (i, j) in enumerate(self.pairs, size):
+            misfit[n] -= up[i] * misfit[j] + up[j] * misfit[i]
+        return list(map(mul, misfit, self.standard))
+
+    def _step(self, step: Numbers) -> None:
+        changes = self._log_changes(step)
+        self.factors = list(map(add, self.factors, map(mul, self.factors, changes)))
 
     def _log_changes(self, step: Numbers) -> Numbers:
         """Turn coefficients of ``y_i`` and ``y_i y_j`` into those of ``x_i`` and ``x_i x_j``."""
-        changes = [2 * x * y for x, y in zip(step, self.standard, strict=True)]
-        for n, (i, j) in enumerate(self.pairs, len(self.m)):
-            changes[i] -= changes[n] * (1 + self.m[j])
-            changes[j] -= changes[n] * (1 + self.m[i])
-            changes[n] *= 2
+        up, changes = self.up, list(map(mul, step, self.standard))
+        for n, (i, j) in enumerate(self.pairs, len(up)):
+            changes[i] -= changes[n] * up[j]
+            changes[j] -= changes[n] * up[i]
         return changes
 
 
 def _log(x: Any) -> Any:
     """Next to 1, a few terms of ``2 artanh((x − 1)/(x + 1))`` beat the general logarithm."""
     z = (x - 1) / (x + 1)
-    terms = x.precision // (-2 * gmpy2.get_exp(z)) + 1 if 0 < abs(z) < 2**-20 else 0
+    terms = (
+        gmpy2.get_context().precision // (-2 * gmpy2.get_exp(z)) + 1 if 0 < abs(z) < 2**-20 else 0
+    )
     if not 0 < terms < 20:
         return gmpy2.log(x)
     square, series = z * z, mpfr(0)
@@ -144,13 +166,18 @@ def weights(factors: Numbers, size: int) -> Numbers:
     return states
 
 
-def low_moments(states: Numbers) -> dict[tuple[int, ...], Any]:
-    """Return the Walsh–Hadamard transform at the sets of at most two spins, and skip the rest."""
-    parts: dict[tuple[int, ...], Numbers] = {(): states}
-    for spin in range(len(states).bit_length() - 1):
-        for spins, part in list(parts.items()):
-            down, up = part[: len(part) // 2], part[len(part) // 2 :]
-            parts[spins] = list(map(add, up, down))
-            if len(spins) < 2:
-                parts[(*spins, spin)] = list(map(sub, up, down))
-    return {spins: part[0] for spins, part in parts.items()}
+def low_moments(states: Numbers) -> Numbers:
+    """Return the total weight, then that with each spin up, then that with each pair up.
+
+    A spin is summed out by adding the upper half of the states to the lower.
+    """
+    singles, doubles = [], []
+    while half := len(states) // 2:
+        up = states[half:]
+        states = list(map(add, states, up))
+        while half := half // 2:
+            both = up[half:]
+            doubles.append(reduce(add, both))
+            up = list(map(add, up, both))
+        singles.append(up[0])
+    return states + singles + doubles

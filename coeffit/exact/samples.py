@@ -4,6 +4,7 @@ A sample is a symmetric integer matrix. Its diagonal holds the ``s_i``, and off 
 ``r_ij`` is a tiny *unit* times the entry.
 """
 
+from functools import lru_cache
 from random import Random
 from typing import Any
 
@@ -39,10 +40,16 @@ def excess_entropy(sample: Sample, unit: Any, bits: int, irreducible: bool) -> A
         m = [mpq(-x * y / 2) for x, y in zip(s, root, strict=True)]
         c = [[mpq(r[i][j] * root[i] * root[j]) for j in spins] for i in spins]
         excess = minimize(m, c, bits, entropy_only=True)[0]
-        excess += sum(p * gmpy2.log(p) for x in m for p in ((1 + x) / 2, (1 - x) / 2))
+        excess += sum(_p_log_p(x, gmpy2.get_context().precision) for x in m)
         if irreducible:
             excess -= gmpy2.log(determinant_of_one_plus(r)) / 2
         return mpq(excess)
+
+
+@lru_cache(maxsize=256)
+def _p_log_p(m: Any, precision: int) -> Any:
+    with gmpy2.context(precision=precision):
+        return sum(p * gmpy2.log(p) for p in ((1 + m) / 2, (1 - m) / 2))
 
 
 def determinant_of_one_plus(r: list[list[Any]]) -> Any:

@@ -1,4 +1,7 @@
-"""A damped float64 Newton search, which brings the tuned minimizer close to its answer."""
+"""What the Ising minimizer does in float64: a damped Newton search, and the Hessian."""
+
+from functools import cache
+from itertools import combinations, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +17,30 @@ NOT_CONVERGED = (
 IMPOSSIBLE = "no distribution has these moments; use smaller correlations"
 _MAX_STEPS = 200
 _MAX_CONDITION = 1e13
+
+
+def first_order_hessian(s: Floats, r: Floats) -> Floats:
+    """Return the covariance of all ``y_i`` and ``y_i y_j``, less the identity, to first order in r.
+
+    In a product of two of them, ``y_i² = 1 + s_i y_i``. What counts is the part with two spins.
+    """
+    factors = np.append(s, [1, 0])
+    pair, first, second = _products(len(s))
+    return np.asarray(np.append(r, 0)[pair] * factors[first] * factors[second])
+
+
+@cache
+def _products(spins: int) -> NDArray[np.int64]:
+    """For each product, index its pair among the r, and two factors among the s, 1 and 0."""
+    pairs = list(combinations(range(spins), 2))
+    sets = [{i} for i in range(spins)] + [set(pair) for pair in pairs]
+    table = np.full((3, len(sets), len(sets)), -1)
+    for (a, left), (b, right) in product(enumerate(sets), repeat=2):
+        kept = left | right if len(left | right) == 2 else left ^ right
+        if len(kept) == 2:
+            first, second, *_ = [*(kept & left & right), spins, spins]
+            table[:, a, b] = pairs.index((min(kept), max(kept))), first, second
+    return table
 
 
 def float_minimum(m: Floats, r: Floats) -> tuple[Floats, Floats]:

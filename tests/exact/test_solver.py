@@ -1,6 +1,7 @@
 from fractions import Fraction
 from itertools import combinations, product
 
+import gmpy2
 import mpmath
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 
 from coeffit import CheckFailed, Refused, solve
 from coeffit.exact.plain import solve_plainly
-from coeffit.exact.samples import draw_sample
+from coeffit.exact.samples import draw_sample, excess_entropy
 
 
 def numbers(solution):
@@ -116,3 +117,24 @@ def test_close_to_the_edge_is_not_the_edge(nines):
         assert abs(frozen.couplings[0][1] - mpmath.log(3 * (4 - d) / (4 - 3 * d)) / 4) < 1e-40
     with pytest.raises(Refused, match="no distribution"):
         solve([0, 0, 0], uniform(3, -gap - Fraction(1, 3)), digits=40)
+
+
+@pytest.mark.parametrize("most_s", [0, 5])
+@pytest.mark.parametrize("unit", ["1e-3", "1e-8", "1e-26"])
+def test_a_samples_entropy_has_every_bit_asked_for(most_s, unit):
+    sample = draw_sample("bits", 4, 9, most_s)
+    with mpmath.workprec(1100):
+        root = [2 / mpmath.sqrt(4 + sample[i][i] ** 2) for i in range(4)]
+        m = [-sample[i][i] * root[i] / 2 for i in range(4)]
+        c = np.outer(root, root) * sample * mpmath.mpf(unit)
+        exact = solve_plainly(m, c, digits=310).entropy - solve(m, 0 * c, digits=310).entropy
+        found = excess_entropy(sample, gmpy2.mpq(unit), 1000, irreducible=False)
+        assert abs(exact - mpmath.mpf(int(found.numerator)) / int(found.denominator)) < 2.0**-1000
+
+
+@pytest.mark.parametrize("first", ["1e-20", "0.2", "0.6"])
+def test_zero_magnetization_agrees_with_the_plain_solver(first):
+    c = moments(4, "1e-20")[1]
+    c[0][2] = c[2][0] = Fraction(first)
+    tuned, plain = (numbers(solver([0] * 4, c, digits=100)) for solver in (solve, solve_plainly))
+    assert max(abs(a - b) for a, b in zip(tuned, plain, strict=True)) < 1e-100
