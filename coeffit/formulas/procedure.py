@@ -98,8 +98,9 @@ def _fitted(formula: Formula, batch: Batch, here: Batch, force: bool) -> list[Fo
         try:
             results = list(batch.map(fit, tasks, label, light=light))
         except Declined:
+            batch = here
+            results = list(batch.map(fit, tasks, label))
             print(f"coeffit: warning: {_DECLINED.format(formula.name)}", file=sys.stderr)
-            results = list((batch := here).map(fit, tasks, label))
         known += [found for result in results for found in terms_from(result)]
     check_series(formula, known, max(vertices_of(pairs) for level in levels for pairs in level))
     return known

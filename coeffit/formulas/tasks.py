@@ -42,7 +42,7 @@ def terms_from(result: dict[str, Any]) -> list[Found]:
 
 
 class Declined(Exception):
-    """A worker has no copy of the formula, or one that gives other values."""
+    """A worker has no copy of the formula, or one that gives other values or fails."""
 
 
 class SkeletonTask:
@@ -57,23 +57,20 @@ class SkeletonTask:
         self, fingerprint: str, settings: Any, pairs: Any, known: Any, flips: bool
     ) -> dict[str, Any]:
         formula, pairs = self._formula, tuple(map(tuple, pairs))
-        if formula is None or (self._is_copy and not _has(formula, fingerprint, pairs)):
-            raise Declined
         try:
+            if formula is None or formula.fingerprint(vertices_of(pairs)) != fingerprint:
+                raise Declined
             fit = SkeletonFit(formula, pairs, list(map(Found.unpacked, known)), flips)
             return {"terms": [found.packed() for found in fit.terms()]}
         except NoSeries as failure:
             return {"failure": failure.args}
+        except Refused:
+            if self._is_copy:  # which has lost its source, so the original reports the error
+                raise Declined from None
+            raise
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _arrived, (_pickled(self._formula),)
-
-
-def _has(formula: Formula, fingerprint: str, pairs: Pairs) -> bool:
-    try:
-        return formula.fingerprint(vertices_of(pairs)) == fingerprint
-    except Refused:
-        return False
 
 
 def _pickled(formula: Formula | None) -> bytes:
@@ -88,6 +85,8 @@ def _pickled(formula: Formula | None) -> bytes:
                 return _exact_mpf, tuple(map(int, value._mpf_))
             if type(value) is mpmath.matrix:
                 return mpmath.matrix, (value.tolist(),)
+            if isinstance(value, type(_mpmath_names)):  # a cached function would go by its name
+                return _cached, (value.__wrapped__, value.cache_parameters())
             return super().reducer_override(value)
 
     try:
@@ -106,6 +105,10 @@ def _arrived(pickled: bytes) -> SkeletonTask:
         return SkeletonTask(None)
     task._is_copy = True
     return task
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
 
 
 def _exact_mpf(sign: int, mantissa: int, exponent: int, bits: int) -> Any:

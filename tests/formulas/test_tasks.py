@@ -4,15 +4,18 @@ import threading
 
 import pytest
 
+from coeffit import Refused
 from coeffit.formulas import expand, procedure, tasks
 
 NOTEBOOK = """
+import functools
 import mpmath
 from mpmath import atanh, mp
 
 with mp.workdps(500):
     WEIGHT = mpmath.matrix([[mp.mpf(1) / 3]])
 
+@functools.cache
 def helper(x):
     return atanh(x)
 
@@ -48,6 +51,16 @@ def test_workers_get_the_function_whole_or_leave_it_here(notebook, monkeypatch, 
 
     assert cubic(locked, 5, jobs=2) == "8/21"
     assert capsys.readouterr().err.count("runs in this process alone") == 1
+
+
+def test_an_error_in_a_worker_has_the_users_line(monkeypatch, capsys):
+    def sparse_shy(m, c):
+        return c if all(c) or len(m) < 4 else {}["sparse"]
+
+    monkeypatch.setattr(procedure, "_SECONDS_WORTH_WORKERS", 0)
+    with pytest.raises(Refused, match=r"test_tasks.py, line \d+ \(`return c if .*KeyError"):
+        expand(sparse_shy, jobs=2)
+    assert capsys.readouterr().err == ""
 
 
 def test_a_checkpoint_serves_the_same_formula_alone(notebook, tmp_path, monkeypatch):
