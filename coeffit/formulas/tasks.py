@@ -8,6 +8,7 @@ import io
 import pickle
 from dataclasses import replace
 from functools import cache, lru_cache
+from importlib import import_module
 from typing import Any
 
 import mpmath
@@ -79,6 +80,8 @@ def _pickled(formula: Formula | None) -> bytes:
 
     class WithMpmath(Pickler):  # type: ignore[misc]
         def reducer_override(self, value: Any) -> Any:
+            if value is mpmath:  # from 1.4 on it is no plain module
+                return import_module, ("mpmath",)
             if id(value) in _mpmath_names():  # a copy would have a precision of its own
                 return getattr, (mpmath, _mpmath_names()[id(value)])
             if type(value) is mpmath.mpf:  # mpmath 1.4 would round it
