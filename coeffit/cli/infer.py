@@ -45,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FREQUENCY",
         help="merge a Potts spin's states that are rarer than this; 0 keeps them all",
     )
+    add("--errors", action="store_true", help="also give the standard error of every h and J")
     add("--output", metavar="FILE", help="write the model as .json, .csv, ACE .j or .coniii")
     add(
         "--format",
@@ -80,6 +81,7 @@ def run(arguments: argparse.Namespace) -> None:
         pseudocount=arguments.pseudocount,
         reweight=arguments.reweight,
         pool=arguments.pool,
+        errors=arguments.errors,
         seed=arguments.seed,
         effort=arguments.effort,
         jobs=arguments.jobs,
@@ -101,6 +103,10 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             if model.states is None:
                 table = parameter_table(model.names, model.h, model.J)
+                if model.h_error is not None and model.J_error is not None:
+                    table += "\n\n" + parameter_table(
+                        model.names, model.h_error, model.J_error, "±"
+                    )
             else:
                 scores = model.strengths(), model.strengths(corrected=True)
                 table = strongest_pairs(model.names, *scores)

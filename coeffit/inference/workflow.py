@@ -1,6 +1,7 @@
 """From data to a model with its diagnostics."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -9,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from coeffit.inference.methods import check_method, solve
 from coeffit.inference.methods.request import Request
 from coeffit.inference.model.diagnostics import Diagnostics
+from coeffit.inference.model.uncertainty import standard_errors
 from coeffit.inference.model.value import Model
 from coeffit.inference.model.verdict import cautions, failures
 from coeffit.inference.moments.degeneracy import NoFiniteFit, with_pseudocount
@@ -18,6 +20,7 @@ from coeffit.inference.montecarlo.check import measure
 from coeffit.inference.montecarlo.newton_step import PRIOR_WIDTH
 
 _DEFAULT_PSEUDOCOUNT = 1.0
+_NEAR_THE_DATA = 3  # The misfit up to which a model may stand for the data in its error bars.
 
 
 def infer(
@@ -32,6 +35,7 @@ def infer(
     names: Sequence[str] | None = None,
     reweight: float | None = None,
     pool: float | None = None,
+    errors: bool = False,
     seed: int = 0,
     effort: float = 1.0,
     jobs: int | None = None,
@@ -55,6 +59,7 @@ def infer(
             sites or more. 0.8 is usual for an alignment.
         pool: Merge each Potts spin's states below this frequency. By default that is 5 samples,
             but at least 0.1% and at most 1%.
+        errors: Also find the standard errors ``h_error`` and ``J_error``.
         seed: The seed of the Monte Carlo runs. The result does not depend on ``jobs``.
         effort: A factor on the most work that the Monte Carlo runs may take.
         jobs: The number of threads; by default, one a core.
@@ -79,12 +84,12 @@ def infer(
     # A threaded BLAS would make the last digits depend on the number of cores.
     with threadpool_limits(1, user_api="blas"):
         try:
-            return _model(moments, request)
+            return _model(moments, request, errors)
         except NoFiniteFit as refusal:
             raise refusal.named(moments.names) from None
 
 
-def _model(moments: Moments, request: Request) -> Model:
+def _model(moments: Moments, request: Request, errors: bool) -> Model:
     pseudocount, reason = float(request.pseudocount or 0), "as asked"
     try:
         fit = solve(target := with_pseudocount(moments, pseudocount), request)
@@ -95,7 +100,7 @@ def _model(moments: Moments, request: Request) -> Model:
         fit = solve(target := with_pseudocount(moments, pseudocount), request)
     checked = measure(fit, target, request)
     regularization = [f"pseudocount {pseudocount:g}, {reason}"] if pseudocount else []
-    if checked.newton_steps and request.pseudocount != 0:
+    if prior := bool(checked.newton_steps and request.pseudocount != 0):
         regularization.append(f"a Gaussian prior of width {PRIOR_WIDTH} on J")
     if request.cluster_size is not None and fit.method == "exact":
         unused = "--cluster-size is not used, since the exact fit is quick; add --method cluster"
@@ -118,6 +123,13 @@ def _model(moments: Moments, request: Request) -> Model:
         misfit=checked.measurement.misfit(moments),
         seed=int(request.seed),
     )
+    h_error = J_error = None
+    if errors:
+        precision, fitted = prior / (4 * PRIOR_WIDTH) ** 2, found.misfit.size < _NEAR_THE_DATA
+        h_error, J_error, how = standard_errors(
+            checked.parameters, target, precision, fitted, request
+        )
+        found = replace(found, errors=how)
     method = "refined" if checked.newton_steps else fit.method
     failed = failures(method, found)
     return Model(
@@ -126,9 +138,11 @@ def _model(moments: Moments, request: Request) -> Model:
         pooled=moments.pooled,
         h=checked.parameters[0],
         J=checked.parameters[1],
+        h_error=h_error,
+        J_error=J_error,
         method=method,
         converged=not failed,
-        warnings=(*failed, *cautions(moments.spins, found, checked.trap)),
+        warnings=(*failed, *cautions(moments, found, checked.trap)),
         diagnostics=found,
         data_moments=(moments.m, moments.c),
         model_moments=(checked.measurement.m, checked.measurement.c),

@@ -26,6 +26,7 @@ class Diagnostics:
         regularization: All regularization and its reason, in words.
         misfit: The model's moments against those of the data without any pseudocount.
         seed: The seed of the Monte Carlo runs.
+        errors: How the standard errors were found, if they were.
     """
 
     samples: int
@@ -44,3 +45,4 @@ class Diagnostics:
     regularization: str
     misfit: Misfit
     seed: int
+    errors: str | None = None

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from coeffit.errors import Refused, printable
+from coeffit.inference.model.states import sizes_of, spans
 from coeffit.inference.model.summary import shortened
 from coeffit.inference.model.value import Model
 from coeffit.inference.moments.arrays import Floats
@@ -26,7 +27,7 @@ _METADATA: dict[str, dict[str, None]] = {
 }
 _STYLE: Any = {"text.parse_math": False, "text.usetex": False, "svg.hashsalt": "coeffit"}
 _NAMED_SPINS, _NAME_WIDTH = 40, 16
-_MANY_POINTS = 2000
+_MANY_POINTS, _BARS, _CLEAR_SCORE = 2000, 200, 6
 _CORRECTED_SPINS = 10  # With fewer, one strong pair sets the average product.
 
 
@@ -54,15 +55,22 @@ def _figure(model: Model) -> "Figure":
     found = model.diagnostics
     if found is None or model.data_moments is None or model.model_moments is None:
         raise Refused("a model file holds no moments to draw; plot the result of infer")
-    figure = Figure(figsize=(13, 4.6), layout="constrained")
-    couplings, singles, pairs = figure.subplots(1, 3, width_ratios=[1.15, 1, 1])
+    rows = 1 if model.J_error is None else 2
+    figure = Figure(figsize=(13, 0.4 + 4.2 * rows), layout="constrained")
+    panels = figure.subplots(rows, 3, width_ratios=[1.15, 1, 1], squeeze=False)
+    couplings, singles, pairs = panels[0]
     (data_m, data_c), (model_m, model_c) = model.data_moments, model.model_moments
-    owners = np.repeat(np.arange(len(model.names)), 1 if model.states is None else model._sizes)
+    sizes = 1 if model.states is None else sizes_of(model.states)
+    owners = np.repeat(np.arange(len(model.names)), sizes)
     upper = owners[:, None] < owners
     (_couplings if model.states is None else _contacts)(figure, couplings, model)
     title = "magnetizations m" if model.states is None else "frequencies of the states"
     _against(singles, data_m, model_m, title, found.misfit.m)
     _against(pairs, data_c[upper], model_c[upper], "correlations c", found.misfit.c)
+    if model.h_error is not None and model.J_error is not None:
+        _significance(figure, panels[1, 0], model, model.J_error)
+        _bars(panels[1, 1], model.h, model.h_error, "fields h")
+        _bars(panels[1, 2], model.J[upper], model.J_error[upper], "couplings J")
     figure.suptitle(
         f"{len(model.names):,} spins, {found.samples:,} samples, "
         f"Λ = {found.largest_eigenvalue:.3g}; "
@@ -86,7 +94,29 @@ def _contacts(figure: "Figure", axes: "Axes", model: Model) -> None:
     strengths = model.strengths(corrected=corrected)
     image = _matrix(axes, model, strengths, cmap="Greys", vmin=0, vmax=strengths.max() or 1)
     figure.colorbar(image, shrink=0.85, extend="min" if strengths.min() < 0 else "neither")
-    axes.set_title(f"coupling strengths ‖J‖{', less the average product' * corrected}")
+    axes.set_title(f"{'corrected ' * corrected}coupling strengths ‖J‖")
+
+
+def _significance(figure: "Figure", axes: "Axes", model: Model, errors: Floats) -> None:
+    scores, title = np.abs(model.J) / np.where(errors > 0, errors, np.inf), "|J| / standard error"
+    if model.states is not None:
+        firsts = [place.start for place in spans(sizes_of(model.states))]
+        scores = np.maximum.reduceat(np.maximum.reduceat(scores, firsts), firsts, axis=1)
+        title += ", a pair's largest"
+    image = _matrix(axes, model, scores, cmap="Purples", vmin=0, vmax=_CLEAR_SCORE)
+    figure.colorbar(image, shrink=0.85, extend="max")
+    axes.set_title(title)
+
+
+def _bars(axes: "Axes", values: Floats, errors: Floats, title: str) -> None:
+    """Draw values in rising order. Of very many, draw evenly spaced ranks with both ends."""
+    ranks = np.unique(np.linspace(0, len(values) - 1, min(len(values), _BARS)).astype(int))
+    shown = np.argsort(values, kind="stable")[ranks]
+    axes.axhline(0, color="0.6", linewidth=0.8)
+    axes.errorbar(ranks + 1, values[shown], errors[shown], fmt="o", ms=2, lw=0.8, ecolor="#8fb8d8")
+    part = f" ({len(shown)} of {len(values):,} shown)" * (len(shown) < len(values))
+    axes.set(title=f"{title} ± standard error", xlabel=f"rank{part}")
+    axes.locator_params(axis="x", integer=True, nbins=5)
 
 
 def _matrix(axes: "Axes", model: Model, values: Floats, **colours: Any) -> "AxesImage":

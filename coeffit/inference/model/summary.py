@@ -49,6 +49,7 @@ def summary(
             ("Λ", f"{found.largest_eigenvalue:.3g}"),
             ("step", _step(method, found)),
             *_misfit(found.misfit, found.seed),
+            *([("error bars", found.errors)] if found.errors else []),
         ]
     if entropy is not None:
         value, error = entropy
@@ -59,11 +60,11 @@ def summary(
     return "\n".join(f"{label:<16}{printable(text)}" for label, text in rows)
 
 
-def parameter_table(spins: tuple[str, ...], h: Floats, J: Floats) -> str:
+def parameter_table(spins: tuple[str, ...], h: Floats, J: Floats, mark: str = "") -> str:
     """Return one line a spin: its number, its name, h, and its row of J."""
     names = [shortened(name, _NAME_WIDTH) for name in spins]
     width, digits = max(4, *map(len, names)), len(str(len(names)))
-    titles = ["h", *(f"J[i,{n}]" for n in range(1, len(names) + 1))]
+    titles = [f"{mark}h", *(f"{mark}J[i,{n}]" for n in range(1, len(names) + 1))]
     lines = [f"{'i':>{digits}} {'name':<{width}} " + " ".join(f"{title:>9}" for title in titles)]
     for n, (name, field, row) in enumerate(zip(names, h, J, strict=True), 1):
         numbers = " ".join(f"{value:9.5f}" for value in [field, *row.tolist()])

@@ -5,6 +5,10 @@ import math
 from coeffit.inference.methods.request import SETTLED
 from coeffit.inference.model.diagnostics import Diagnostics
 from coeffit.inference.moments.misfit import beyond_noise, noise
+from coeffit.inference.moments.value import Moments
+
+# The samples that a variable needs. In a small model, scatter hides a bias of up to a tenth.
+_SAMPLES_EACH, _SAMPLES_EACH_IF_FEW, _FEW_VARIABLES = 20, 11, 24
 
 
 def failures(method: str, found: Diagnostics) -> list[str]:
@@ -31,13 +35,24 @@ def failures(method: str, found: Diagnostics) -> list[str]:
     return [f"not converged: {reason}" for reason in reasons]
 
 
-def cautions(spins: int, found: Diagnostics, trap: tuple[int, float] | None) -> list[str]:
+def cautions(moments: Moments, found: Diagnostics, trap: tuple[int, float] | None) -> list[str]:
     """Return what a user should know even of a converged model."""
-    lines = []
+    lines, spins, variables = [], moments.spins, len(moments.gauge.spins)
+    needed = variables * (_SAMPLES_EACH if variables > _FEW_VARIABLES else _SAMPLES_EACH_IF_FEW)
     if found.samples <= spins:
         lines.append(
             f"{found.samples:,} samples cannot determine a model of {spins:,} spins; "
             "the couplings mostly reflect the regularization"
+        )
+    elif found.samples < needed:
+        # The inverse of a covariance matrix from B samples is too large by B / (B − N).
+        size = f"{spins:,} spins" + f" with {variables:,} free states" * (variables != spins)
+        excess = variables / max(found.samples - variables, 1)
+        by = f"by about {excess:.0%}" if excess < 1 else "several times over"
+        lines.append(
+            f"{found.samples:,} samples are too few for {size}: noise inflates unregularized "
+            f"couplings {by}, and error bars leave that out; use at least "
+            f"{needed:,} samples, or fewer spins"
         )
     if found.samples_origin == "assumed":
         lines.append(

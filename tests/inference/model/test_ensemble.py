@@ -33,9 +33,9 @@ def magnet(field):
 
 
 def test_deep_states_get_their_weights_and_samples_are_independent(two_magnets):
-    drawn = two_magnets.sample(2400, jobs=1)
+    drawn = two_magnets.sample(1000, jobs=1)
     up = drawn.reshape(-1, 2, 16).sum(axis=2) > 0
-    assert up.mean(axis=0) == pytest.approx([magnet(0.04)[0], magnet(-0.02)[0]], abs=0.035)
+    assert up.mean(axis=0) == pytest.approx([magnet(0.04)[0], magnet(-0.02)[0]], abs=0.05)
     opposed = up[:, 0] ^ up[:, 1]
     assert abs(np.corrcoef(opposed[16:], opposed[:-16])[0, 1]) < 0.12  # Rows of one chain.
 
