@@ -42,7 +42,7 @@ def minimize(
     """
     guard = _GUARD_BITS + 2 * int(1 / min(1 - x * x for x in m)).bit_length()
     with gmpy2.context(precision=bits + 2 * guard):
-        if len(m) > 2 and not any(m) and max(map(abs, c[0][1:])) < 0.5:
+        if len(m) > 1 and not any(m) and max(map(abs, c[0][1:])) < 0.5:
             return _with_first_spin_up(c, bits, entropy_only)
         search = _Search(m, c)
         search.converge((bits // 2 if entropy_only else bits) + search.lost_bits + 8, guard)

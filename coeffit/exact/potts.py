@@ -14,7 +14,7 @@ import numpy as np
 
 from coeffit.errors import CheckFailed, Refused
 from coeffit.exact.newton import exp, log, newton, to_mpfr
-from coeffit.exact.start import NOT_CONVERGED
+from coeffit.exact.start import IMPOSSIBLE, NOT_CONVERGED
 from coeffit.exact.states import States, states_of
 from coeffit.runtime.moments import Blocks
 from coeffit.runtime.numbers import Array
@@ -48,7 +48,10 @@ def minimize_potts(
     if all(len(row) == 1 for row in p):
         return gmpy2.mpfr(0), h, J
     free = [np.delete(np.arange(len(row)), row.argmax()) for row in p]
-    joint = [(c[i, j] + np.outer(p[i], p[j]))[np.ix_(free[i], free[j])] for i, j in sorted(c)]
+    pairs = {(i, j): c[i, j] + np.outer(p[i], p[j]) for i, j in sorted(c)}
+    if (least := min((block.min() for block in pairs.values()), default=1)) <= 0:
+        raise Refused(IMPOSSIBLE) if least else CheckFailed(NOT_CONVERGED)
+    joint = [block[np.ix_(free[i], free[j])] for (i, j), block in pairs.items()]
     singles = [row[kept] for row, kept in zip(p, free, strict=True)]
     odds = np.concatenate([row / whole.max() for row, whole in zip(singles, p, strict=True)])
     targets = np.concatenate([*singles, *(block.ravel() for block in joint)])

@@ -12,7 +12,7 @@ import numpy as np
 from coeffit.errors import CheckFailed, Refused
 from coeffit.exact.minimum import MAX_SPINS, checked_digits, minimize
 from coeffit.exact.potts import check_size, minimize_potts, zero_sum_gauge
-from coeffit.exact.start import IMPOSSIBLE, NOT_CONVERGED
+from coeffit.exact.start import NOT_CONVERGED
 from coeffit.runtime.moments import (
     ROUNDING,
     Blocks,
@@ -85,33 +85,47 @@ def block_rows(J: Blocks, sizes: list[int]) -> list[list[Array]]:
 
 def _potts(p: Any, pairs: Any, bits: int) -> tuple[Any, ...]:
     singles, blocks = frequency_arrays(p, pairs)
-    sizes = list(map(len, singles))
-    check_size(sizes)
-    entropy, h, J = minimize_potts(*checked_frequencies(singles, blocks, exact_array), bits + 8)
-    h, J = zero_sum_gauge(h, J)
-    return entropy, h, block_rows(J, sizes)
+    check_size(list(map(len, singles)))
+    rounded = _has_floats(*singles, *blocks.values())
+    return _solved(*checked_frequencies(singles, blocks, exact_array), bits, rounded)
 
 
 def _ising(m: Any, c: Any, bits: int) -> tuple[Any, ...]:
-    m, c = _checked_moments(m, c)
+    m, c = moment_arrays(m, c)
+    rounded, (m, c) = _has_floats(m, c), _checked_moments(m, c)
     if min(1 - m * m) > _LEAST_VARIANCE:
         with suppress(CheckFailed):
             return minimize(m.tolist(), c.tolist(), bits)
-    signs = np.array([1, -1], object)
-    p = [(1 + x * signs) / 2 for x in m]
-    blocks = {
-        (i, j): c[i, j] / 4 * np.outer(signs, signs) for i, j in combinations(range(len(m)), 2)
-    }
-    least = min(((x + np.outer(p[i], p[j])).min() for (i, j), x in blocks.items()), default=1)
-    if least <= 0:
-        raise Refused(IMPOSSIBLE) if least else CheckFailed(NOT_CONVERGED)
-    entropy, h, J = minimize_potts(p, blocks, bits + 8)
+    signs, pairs = np.array([1, -1], object), combinations(range(len(m)), 2)
+    blocks = {(i, j): c[i, j] / 4 * np.outer(signs, signs) for i, j in pairs}
+    entropy, h, J = _solved([(1 + x * signs) / 2 for x in m], blocks, bits, rounded)
+    return entropy, np.array(h)[:, 0], np.array(J)[:, :, 0, 0]
+
+
+def _has_floats(*arrays: Array) -> bool:
+    return any(isinstance(x, float | np.floating) and x for array in arrays for x in array.flat)
+
+
+def _solved(p: list[Array], c: Blocks, bits: int, rounded: bool) -> tuple[Any, ...]:
+    """Solve in the zero-sum gauge. Floats within their rounding of the edge count as on it."""
+    if rounded:
+        try:
+            minimize_potts(p, _nudged(c, 1), 8)
+        except Refused:
+            minimize_potts(p, _nudged(c, -1), 8)
+            raise CheckFailed(f"{NOT_CONVERGED}, or more digits than floats have") from None
+    entropy, h, J = minimize_potts(p, c, bits + 8)
     h, J = zero_sum_gauge(h, J)
-    return entropy, [row[0] for row in h], np.array(block_rows(J, [2] * len(m)))[:, :, 0, 0]
+    return entropy, h, block_rows(J, list(map(len, p)))
 
 
-def _checked_moments(m: Any, c: Any) -> tuple[Array, Array]:
-    m, c = moment_arrays(m, c)
+def _nudged(c: Blocks, sign: int) -> Blocks:
+    """Strengthen or weaken each pair's correlations by a few units in the last place of 1."""
+    shifts = {pair: 2**51 * abs(block).max() + 1000 for pair, block in c.items()}
+    return {pair: c[pair] * (1 + gmpy2.mpq(sign, int(shift))) for pair, shift in shifts.items()}
+
+
+def _checked_moments(m: Array, c: Array) -> tuple[Array, Array]:
     if len(m) > MAX_SPINS:
         raise Refused(f"the exact solver takes from 1 to {MAX_SPINS} spins, not {len(m)}")
     m, c = exact_array(m, "m"), exact_array(c, "c")

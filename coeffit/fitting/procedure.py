@@ -47,7 +47,8 @@ def fit(
     precision (400, unless the order needs more). The result's ``details`` hold the worst
     ``deviation`` from a fraction, the worst ``condition`` number, and the ``residual`` on fresh
     samples. The ``"plain"`` engine lists the diagrams with networkx and minimizes with mpmath; the
-    ``"tuned"`` one does both faster, on the same samples. Other options are those of ``derive``.
+    ``"tuned"`` one does both faster, on the same samples. With ``model="potts"`` the samples have
+    enough states to tell the diagrams apart. Other options are those of ``derive``.
 
     >>> fit(5)["1122|22||"]
     Fraction(-1, 1)

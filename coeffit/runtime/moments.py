@@ -21,12 +21,16 @@ _PAIRS = "give {(i, j): matrix} for each pair of spins i < j, numbered from 0"
 
 def moment_arrays(m: Any, c: Any) -> tuple[Array, Array]:
     """Return copies of m and c, with zeros on the diagonal, once their shapes fit."""
+    if isinstance(c, Mapping):
+        raise Refused(
+            'c must be a matrix; frequencies of pairs need model="potts", or a Potts table'
+        )
     m, c = number_vector(m, "m"), number_array(c, "c")
     if m.ndim != 1 or not m.size or c.shape != (m.size, m.size):
         size = m.size if m.ndim == 1 and m.size else "N"
         raise Refused(
             f"m has shape {m.shape} and c has shape {c.shape}; "
-            f"give a sequence of {size} numbers and a {size} × {size} matrix"
+            f"give a sequence of {size} numbers, and a matrix of {size} × {size}"
         )
     np.fill_diagonal(c, 0)
     return m, c

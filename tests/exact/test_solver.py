@@ -138,3 +138,22 @@ def test_zero_magnetization_agrees_with_the_plain_solver(first):
     c[0][2] = c[2][0] = Fraction(first)
     tuned, plain = (numbers(solver([0] * 4, c, digits=100)) for solver in (solve, solve_plainly))
     assert max(abs(a - b) for a, b in zip(tuned, plain, strict=True)) < 1e-100
+
+
+@pytest.mark.parametrize(
+    ("m", "c"),
+    [
+        ([0, 0, 0], -1 / 3),
+        ([0, 0, 0], -0.33333333333333337),
+        ([-0.8, -0.4], -4 * 0.1 * 0.3),  # two spins that are never up together
+        ([-0.8, -0.6], -4 * 0.1 * 0.2),
+    ],
+)
+def test_floats_within_their_rounding_of_the_edge_are_on_it(m, c):
+    with pytest.raises(CheckFailed, match="more digits than floats have"):
+        solve(m, uniform(len(m), c), digits=30)
+
+
+def test_floats_further_from_the_edge_are_solved():
+    coupling = solve([0, 0], uniform(2, 1 - 1e-13), digits=30).couplings[0][1]
+    assert coupling == pytest.approx(np.arctanh(1 - 1e-13), abs=1e-12)

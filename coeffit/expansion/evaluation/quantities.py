@@ -1,14 +1,13 @@
 """The entropy, the couplings and the fields that a table gives."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from fractions import Fraction
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from coeffit.diagrams import Diagram
 from coeffit.errors import Refused
+from coeffit.expansion.derivatives import Table
 from coeffit.expansion.evaluation.arithmetic import ManyDigits, arithmetic_of
 from coeffit.expansion.evaluation.contraction import SLICE_ENTRIES, Sum, contract
 from coeffit.expansion.evaluation.cost import frequency_seconds, seconds
@@ -19,21 +18,6 @@ from coeffit.runtime.budget import MAX_CORE_SECONDS, duration
 from coeffit.runtime.moments import frequency_arrays, moment_arrays
 from coeffit.runtime.numbers import Array
 from coeffit.runtime.progress import progress
-
-
-class Table(Protocol):
-    """What evaluation reads of an expansion."""
-
-    @property
-    def magnetization(self) -> str: ...
-    @property
-    def basis(self) -> str: ...
-    @property
-    def model(self) -> str: ...
-    @property
-    def order(self) -> int: ...
-    @property
-    def terms(self) -> Mapping[Diagram, Fraction]: ...
 
 
 def entropy(expansion: Table, m: Any, c: Any) -> Any:
