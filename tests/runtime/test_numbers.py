@@ -44,6 +44,9 @@ CALLS = {
     "solve potts": lambda x: coeffit.solve(*potts(x), digits=20, model="potts").couplings,
     "series": lambda x: coeffit.load("general-irreducible", 3).couplings(*ising(x)),
     "series potts": lambda x: coeffit.load("potts", 3).couplings(*potts(x)),
+    "infer": lambda x: (
+        coeffit.infer(*ising(x), method="loop", pseudocount=x("0"), sample_count=100).J
+    ),
 }
 
 
