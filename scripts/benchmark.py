@@ -8,25 +8,22 @@ are timed whole, start-up included, with their compiled code cached. Run it on a
 
 import argparse
 import tempfile
-from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 
+from benchmarks import certify, derive, expand, fit, potts
 from benchmarks.stopwatch import print_parts, unit
 from parts import parse_parts
 
-MODULES = ("fit", "expand", "derive", "certify", "potts")
+PARTS = fit.PARTS | expand.PARTS | derive.PARTS | certify.PARTS | potts.PARTS
 
 
 def main() -> None:
     """Run the parts that were asked for."""
-    modules = [import_module(n) for name in MODULES if find_spec(n := f"benchmarks.{name}")]
-    parts = {name: part for module in modules for name, part in module.PARTS.items()}
-    arguments = parse_parts(argparse.ArgumentParser(description="Time the series."), parts)
+    arguments = parse_parts(argparse.ArgumentParser(description="Time the series."), PARTS)
     print(f"One unit is {unit():.2f} seconds.\n")
     with tempfile.TemporaryDirectory() as folder:
         arguments.output = Path(folder, "table.json.gz")
-        print_parts(parts, arguments)
+        print_parts(PARTS, arguments)
 
 
 if __name__ == "__main__":

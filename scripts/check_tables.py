@@ -23,11 +23,11 @@ from parts import parse_parts
 from tables import KINDS, RESULTS, TABLES
 
 FIT_REACH = {
-    "zero-irreducible": 14,
+    "zero-irreducible": 16,
     "general-irreducible": 9,
     "zero-full": 9,
     "general-full": 7,
-    "potts": 5,
+    "potts": 7,
 }
 PLAIN_REACH = {"zero": 10, "general": 7}
 PLAIN_RULE_REACH = 8

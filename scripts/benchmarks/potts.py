@@ -4,16 +4,26 @@ import argparse
 from collections.abc import Iterator
 
 from benchmarks.stopwatch import Row, best, figures
-from coeffit import load
+from coeffit import derive, list_diagrams, load
 
 
 def potts(arguments: argparse.Namespace) -> Iterator[Row]:
-    """`coeffit derive` and `coeffit fit` with `--model potts`, on two cores."""
-    yield ["command", "order", "terms", "seconds", "units", "GiB"]
-    for command, order in (("derive", 10), ("derive", 11), ("derive", 12), ("fit", 5)):
-        cost = best(f"{command} --model potts --order {order} --jobs 2", arguments.output)
+    """`coeffit derive --model potts`, on two cores."""
+    yield ["order", "terms", "seconds", "units", "GiB"]
+    for order in (10, 11, 12):
+        cost = best(f"derive --model potts --order {order} --jobs 2", arguments.output)
         terms = f"{len(load(arguments.output).terms):,}"
-        yield [f"`{command}`", str(order), terms, *figures(cost)]
+        yield [str(order), terms, *figures(cost)]
 
 
-PARTS = {"potts": potts}
+def potts_fit(arguments: argparse.Namespace) -> Iterator[Row]:
+    """`coeffit fit --model potts`, on two cores, against the closed rule."""
+    yield ["order", "candidates", "seconds", "units", "GiB", "equals the rule"]
+    for order in (5, 6, 7):
+        timing = best(f"fit --model potts --order {order} --jobs 2", arguments.output)
+        same = load(arguments.output) == derive(order, model="potts")
+        candidates = len(list_diagrams(order, model="potts"))
+        yield [str(order), str(candidates), *figures(timing), "yes" if same else "NO"]
+
+
+PARTS = {"potts": potts, "potts-fit": potts_fit}
