@@ -80,7 +80,7 @@ def as_data(table: Any, **options: Any) -> Data:
 def _read(source: Any, options: Options) -> Data:
     if options.magnetizations is not None:
         options = options.by_default(input_format="correlations")
-    with _content(source, options) as content:
+    with _content(source, options, options.input_format) as content:
         if isinstance(content, Data):
             return chosen_moments(content, options)
         if isinstance(content, Table):
@@ -111,32 +111,35 @@ def _correlations(content: Table | list[Array], options: Options) -> Data:
     options.allow_only(flags, "matrix of correlations")
     if options.model == "potts":
         raise Refused("m and c are the moments of Ising spins; leave out --model potts")
-    m = None
-    if isinstance(content, Table):
-        c, notes = numbers_of(content), content.notes()
-    else:
-        c, notes = numbers_of(chosen_array(content, options.variable)), []
-        if options.magnetizations is None and (vector := m_among(content, len(c.values))):
-            m, notes = numbers_of(vector), [f"the variable {vector} is read as the magnetizations"]
+    matrix = content if isinstance(content, Table) else chosen_array(content, options.variable)
+    c, m = numbers_of(matrix), None
+    notes = content.notes() if isinstance(content, Table) else []
+    beside = matrix if isinstance(matrix, Array) else None
     if options.magnetizations is not None:
-        with _content(options.magnetizations, Options(input_format="correlations")) as given:
+        plain = Options(input_format="correlations")
+        with _content(options.magnetizations, plain, "magnetizations") as given:
             assert not isinstance(given, Data)
-            if isinstance(given, list):
-                m = numbers_of(m_among(given, len(c.values)) or chosen_array(given, None))
-            else:
-                m = numbers_of(given)
+            m = numbers_of(
+                given
+                if isinstance(given, Table)
+                else m_among(given, len(c.values), beside)
+                or m_among(given, len(c.values))
+                or chosen_array(given, None)
+            )
+    elif isinstance(content, list) and (vector := m_among(content, len(c.values), beside)):
+        m, notes = numbers_of(vector), [f"the variable {vector} is read as the magnetizations"]
     return moments(c, m, notes)
 
 
 @contextmanager
-def _content(path: Any, options: Options) -> Iterator[Content]:
+def _content(path: Any, options: Options, declared: str | None) -> Iterator[Content]:
     """Yield what a file holds, and put its name before any refusal."""
     if not isinstance(path, str | os.PathLike):
         options.allow_only(f"{SAMPLES} row_names", "table in memory")
         yield in_memory(path, options)
         return
     by_name = SUFFIXES.get(os.path.splitext(os.fspath(path).lower().removesuffix(".gz"))[1])
-    with opened(path) as file, Source(file, options.input_format or by_name) as source:
+    with opened(path) as file, Source(file, declared or by_name) as source:
         try:
             with parsing("archive"):
                 module, kind, flags, _ = recognize(source)

@@ -16,6 +16,8 @@ _WORD_CODINGS = (
 )
 WORD_CODINGS = tuple(tuple(pair.split("/")) for pair in _WORD_CODINGS.split())
 WORD_SIGNS = {word: 2 * up - 1 for pair in WORD_CODINGS for up, word in enumerate(pair)}
+M_NAME = re.compile(r"m|mi|mu|mags?|magneti[sz]ations?|means?", re.IGNORECASE)
+C_NAME = re.compile(r"c|cij|cov|corr|covariances?|correlations?", re.IGNORECASE)
 _MISSING = frozenset(
     ("", "?", ".", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "missing")
 )

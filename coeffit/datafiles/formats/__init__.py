@@ -55,7 +55,7 @@ _UNREAD = {
     rb"RDX[23]\n|X\n\0\0": "R data",
     rb"BZh91AY|\xfd7zXZ|\x28\xb5\x2f\xfd|\x1f\x8b": "packed other than by gzip, once",
     rb"PK\x03\x04|PK\x05\x06": "a zip archive other than .xlsx and .npz",
-    rb"# STOCKHOLM|CLUSTAL": "an alignment other than FASTA or A2M",
+    rb"# STOCKHOLM|CLUSTAL|#NEXUS|>(P1|F1|DL|RL);": "an alignment other than FASTA or A2M",
     rb"%PDF-": "a PDF document",
     rb"# Created by Octave": "in Octave's text format",
 }

@@ -15,6 +15,7 @@ from coeffit.datafiles.values import shortened
 from coeffit.errors import Refused
 
 _INSERTED = (ascii_lowercase + ".").encode()
+_STRUCTURE = (b"ss_pred", b"ss_conf", b"ss_dssp", b"sa_dssp")  # HH-suite puts these on top.
 _IMPLIED = {"model": "potts", "samples_in": "rows", "row_names": False}
 
 
@@ -22,7 +23,12 @@ def read(source: Source, options: Options) -> Table:
     """Return a table with a sequence a row, and sites that go by their numbers."""
     text = Text(source, options)
     names, sequences = _records(text)
-    sites, notes = _sites(names, sequences)
+    kept = [place for place, name in enumerate(names) if not name.startswith(_STRUCTURE)]
+    if not any(sequences[place] for place in kept):
+        raise Refused("it holds no sequences; check the export")
+    sites, notes = _sites([names[i] for i in kept], [sequences[i] for i in kept])
+    if skipped := len(names) - len(kept):
+        notes.append(f"records of secondary structure, such as ss_pred, skipped: {skipped:,}")
     height, width = sites.shape
     labels = [chr(byte).upper().replace(".", "-").replace("~", "-") for byte in range(128)]
     parts = np.array_split(sites, min(height, sites.size // BLOCK_VALUES + 1))
@@ -47,7 +53,7 @@ def _records(text: Text) -> tuple[list[bytes], list[bytearray]]:
     """Return the names and the sequences. Without any names, each line is a sequence."""
     names: list[bytes] = []
     sequences: list[bytearray] = []
-    size, named = 0, False
+    size, named, worded = 0, False, 0
     for first, block in text.blocks(keep_comments=True):
         limits.check(size := size + len(block), limits.VALUES, "bytes in an alignment")
         for number, line in enumerate(map(bytes.strip, block.split(b"\n")), first):
@@ -61,14 +67,23 @@ def _records(text: Text) -> tuple[list[bytes], list[bytearray]]:
                 sequences.append(bytearray())
             if letters:
                 sequences[-1] += letters.translate(None, b" \t")
+            if (
+                not named
+                and not worded
+                and 1 < len(words := letters.split()) < sum(map(len, words))
+            ):
+                worded = number
             if mark and sequences and not named:
                 raise Refused(f"text precedes the first name; give --skip-lines {number - 1}")
             if mark:
                 names.append(name.strip() or b"on line %d" % number)
                 sequences.append(bytearray())
                 named = True
-    if not any(sequences):
-        raise Refused("it holds no sequences; check the export")
+    if worded:
+        raise Refused(
+            f"line {worded} holds several words, which may be a name or states of several digits; "
+            "save it as FASTA, or read it as a table with --model potts"
+        )
     return names, sequences
 
 

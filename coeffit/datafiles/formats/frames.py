@@ -1,5 +1,6 @@
 """Read SPSS, Stata, Parquet and Feather files, through the data frames of their libraries."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,39 +13,47 @@ from coeffit.datafiles.options import Options, listed
 from coeffit.datafiles.values import WORD_SIGNS, meaning, shortened, some_of
 from coeffit.errors import Refused
 
+_CODE_IN_LABEL = re.compile(r"^[(\[]?-?[0-9]+ ?[.):=\]] *(?=[^\W\d])")  # As in "1. Yes".
+
 
 def read(source: Source, options: Options) -> Table:
     """Read a whole file. Values that it declares as missing are missing."""
     try:
-        import pandas
-        import pyarrow.parquet
+        import pandas  # noqa: F401
+        import pyarrow.dataset
         import pyreadstat
     except ImportError as error:
-        raise Refused(f'reading it needs {error.name}; pip install "coeffit[frames]"') from None
-    file, labels = source.on_disk, {}
-    if source.starts(b"PAR1"):
-        size = pyarrow.parquet.read_metadata(file)
-        limits.check(size.num_rows * size.num_columns, limits.FRAME_VALUES, "values")
-        frame = pandas.read_parquet(file)
-    elif source.starts(b"ARROW1"):
-        frame = pandas.read_feather(file)
-    else:
-        load: Any = pyreadstat.read_sav if source.starts(rb"\$FL") else pyreadstat.read_dta
-        size = load(file, metadataonly=True)[1]
-        limits.check((size.number_rows or 0) * size.number_columns, limits.FRAME_VALUES, "values")
-        file.seek(0)
-        frame, labels = load(file)[0], size.variable_value_labels
-    return _table(frame, options, _apply_labels(frame, labels, options))
+        raise Refused(f"reading it needs {error.name}; pip install '.[frames]'") from None
+    file = source.on_disk
+    if source.starts(b"PAR1|ARROW1"):
+        arrow: Any = pyarrow.dataset
+        kind = arrow.ParquetFileFormat if source.starts(b"PAR1") else arrow.IpcFileFormat
+        stored = kind().make_fragment(pyarrow.py_buffer(file.read()))
+        limits.check(
+            stored.count_rows() * len(stored.physical_schema), limits.FRAME_VALUES, "values"
+        )
+        return _table(stored.to_table().to_pandas(), options, [])
+    load: Any = pyreadstat.read_sav if source.starts(rb"\$FL") else pyreadstat.read_dta
+    about = load(file, metadataonly=True)[1]
+    limits.check((about.number_rows or 0) * about.number_columns, limits.FRAME_VALUES, "values")
+    file.seek(0)
+    singles = {
+        name: "f4" for name, kind in about.readstat_variable_types.items() if kind == "float"
+    }
+    frame = load(file)[0].astype(singles)
+    return _table(frame, options, _apply_labels(frame, about.variable_value_labels, options))
 
 
 def in_memory(table: Any, options: Options) -> Table | list[Array]:
     """Return what a pandas frame or series, an array, or a sparse matrix holds."""
     if hasattr(table, "iloc"):
-        return _table(table.to_frame("1") if table.ndim == 1 else table, options, [])
+        return _table(table.to_frame(table.name or "1") if table.ndim == 1 else table, options, [])
     try:
         array = table if hasattr(table, "tocoo") else np.asanyarray(table)
     except ValueError:
         raise Refused("samples must be a rectangular array; fill up the short rows") from None
+    if array.dtype.names:
+        raise Refused("the array holds records; give it as pandas.DataFrame(array)")
     if np.ma.isMaskedArray(array) or array.dtype == object:
         array = np.ma.filled(array.astype(object), np.nan)
         array = np.where(np.equal(array, np.array(None)), "", array).astype(str)
@@ -53,22 +62,35 @@ def in_memory(table: Any, options: Options) -> Table | list[Array]:
 
 def _table(frame: Any, options: Options, notes: list[str]) -> Table:
     """Return a data frame as the table that it would be in a text file."""
-    if options.samples_in == "columns" or options.input_format == "correlations":
-        frame = frame.set_axis(frame.index.to_flat_index().rename("")).reset_index()
     if not frame.size:
         raise Refused("it holds no data; check the export")
-    header = Row(0, [str(name) for name in frame.columns])
-    return Table(_blocks(frame), notes.copy, header=header, implied={"samples_in": "rows"})
+    index, (height, width) = frame.index, frame.shape
+    levels = [str(name) for name in index.names if name is not None]
+    in_rows = options.samples_in == "rows" or (not options.samples_in and height > width)
+    if options.weights is not None and width == 1 < len(levels):  # As from value_counts.
+        frame = frame.reset_index()
+    elif in_rows and not options.row_names and options.input_format != "correlations":
+        notes += [f"the index ({some_of(map(shortened, levels))}) holds no spins"] * bool(levels)
+    elif not index.equals(frame.reset_index(drop=True).index):
+        frame = frame.set_axis(index.to_flat_index().rename("")).reset_index()
+    return Table(_blocks(frame), notes.copy, header=Row(0, [str(name) for name in frame.columns]))
 
 
 def _blocks(frame: Any) -> Iterator[Cells]:
     height, width = frame.shape
     for start in range(0, height, step := max(4 * BLOCK_VALUES // width, 1)):
         part, texts, columns = frame.iloc[start : start + step], ["NA"], []
-        for _, column in part.items():
-            codes, values = column.factorize()
+        for name, column in part.items():
+            try:
+                codes, values = column.factorize()
+            except TypeError:
+                raise Refused(
+                    f"column {shortened(str(name))} holds lists; give each spin a column"
+                ) from None
             columns.append(np.where(codes < 0, 0, codes + len(texts)).astype(np.int32))
-            texts += [str(value).strip() or "NA" for value in values]
+            for value in np.asarray(values):  # NumPy spells a single-precision 0.1 as 0.1.
+                text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+                texts.append(text.strip() or "NA")
         lines = start + 1 + np.arange(len(part))
         yield Cells(texts, np.stack(columns, axis=1).ravel(), np.full(len(part), width), lines)
 
@@ -78,7 +100,8 @@ def _apply_labels(frame: Any, labels: dict[str, dict[Any, str]], options: Option
     marks, said = {None, *map(meaning, listed(options.missing))}, set(options.stated)
     lists: dict[str, list[str]] = {"labels": [], "codes, not their labels": []}
     used, kept = lists.values()
-    for name, words in labels.items():
+    for name, written in labels.items():
+        words = {code: _CODE_IN_LABEL.sub("", label) for code, label in written.items()}
         codes = [code for code in frame[name].dropna().unique() if meaning(str(code)) not in marks]
         gaps = [code for code in codes if code in words and meaning(words[code]) in marks - {None}]
         frame[name] = frame[name].mask(frame[name].isin(gaps))

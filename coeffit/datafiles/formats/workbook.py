@@ -12,7 +12,7 @@ from coeffit.datafiles import limits
 from coeffit.datafiles.formats.content import Cells, Row, Table
 from coeffit.datafiles.formats.source import Source
 from coeffit.datafiles.options import Options
-from coeffit.datafiles.values import mostly_values, shortened, some_of
+from coeffit.datafiles.values import C_NAME, M_NAME, mostly_values, shortened, some_of
 from coeffit.errors import Refused
 
 _BLOCK_ROWS = 200
@@ -25,7 +25,7 @@ def read(source: Source, options: Options) -> Table:
     source.enter_context(warnings.catch_warnings(action="ignore"))
     book = openpyxl.load_workbook(source.on_disk, read_only=True, data_only=True, keep_links=False)
     source.callback(book.close)
-    sheet = _chosen_sheet(book.worksheets, options.sheet)
+    sheet = _chosen_sheet(book.worksheets, options.sheet, source.declared)
     rows = (row for row in _rows(sheet) if row.line > (options.skip_lines or 0))
     blocks = map(Cells.of, iter(lambda: list(islice(rows, _BLOCK_ROWS)), []))
     notes = [f"read the sheet {shortened(sheet.title)}"] * (len(book.worksheets) > 1)
@@ -44,9 +44,15 @@ def _check_sizes(archive: ZipFile) -> None:
             limits.check(part.file_size, limits.WORKBOOK_PART_BYTES, what, _AS_CSV)
 
 
-def _chosen_sheet(sheets: list[Any], wanted: str | None) -> Any:
+def _chosen_sheet(sheets: list[Any], wanted: str | None, declared: str | None) -> Any:
     if wanted is None:
-        found = sheets if len(sheets) == 1 else [sheet for sheet in sheets if _has_values(sheet)]
+        usual = {"correlations": C_NAME, "magnetizations": M_NAME}.get(declared or "")
+        found = [
+            sheet
+            for sheet in sheets
+            if len(sheets) == 1 or (usual and usual.fullmatch(sheet.title))
+        ]
+        found = found or [sheet for sheet in sheets if _has_values(sheet)]
     else:
         name = str(wanted).casefold()
         found = [sheet for sheet in sheets if sheet.title.casefold() == name]

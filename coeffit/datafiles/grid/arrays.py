@@ -1,23 +1,21 @@
 """Choose one of a file's arrays, and make a grid of it."""
 
 import math
-import re
 
 from coeffit.datafiles import limits
 from coeffit.datafiles.formats.content import Array
 from coeffit.datafiles.grid.vocabulary import Grid, Vocabulary
 from coeffit.datafiles.options import Options
-from coeffit.datafiles.values import some_of
+from coeffit.datafiles.values import C_NAME, M_NAME, some_of
 from coeffit.errors import Refused
-
-_M_NAME = re.compile(r"(.*\.)?(m|mi|mags?|magneti[sz]ations?|means?)|arr_[01]|", re.IGNORECASE)
-_C_NAME = re.compile(r"(.*\.)?(c|cij|cov|corr|covariances?|correlations?)", re.IGNORECASE)
 
 
 def array_grid(arrays: list[Array], options: Options) -> Grid:
     """Read the array that is asked for, or the only one that could hold samples."""
     array, vocabulary = chosen_array(arrays, options.variable), Vocabulary(options)
     notes = [f"read the variable {array}"] if array.name else []
+    if options.weights is None and (others := _vectors(arrays, max(array.shape), but=array)):
+        notes.append(f"not read, as spins or as --weights: {some_of(map(str, others))}")
     return Grid(array.load(vocabulary.of_array), vocabulary, notes=notes)
 
 
@@ -45,16 +43,24 @@ def chosen_array(arrays: list[Array], wanted: str | None) -> Array:
     return array
 
 
-def m_among(arrays: list[Array], length: int) -> Array | None:
-    """Return the one vector of this length that is named like m, or that has no name."""
-    vectors = [a for a in arrays if length == math.prod(a.shape) == max(a.shape, default=0)]
-    named = [vector for vector in vectors if _M_NAME.fullmatch(vector.name)]
+def m_among(arrays: list[Array], length: int, beside: Array | None = None) -> Array | None:
+    """Return the one vector of this length that is named like m, in the group of ``beside``."""
+    named = [
+        vector
+        for vector in _vectors(arrays, length)
+        for group, _, name in [vector.name.rpartition(".")]
+        if M_NAME.fullmatch(name) or name in ("", "arr_0", "arr_1")
+        if beside is None or beside.name.startswith(f"{group}." if group else "")
+    ]
     return named[0] if len(named) == 1 else None
 
 
 def holds_m_and_c(arrays: list[Array], options: Options) -> bool:
     """Tell whether the names and the shapes of the arrays are those of moments."""
     c = chosen_array(arrays, options.variable)
-    return bool(
-        c.shape == c.shape[:1] * 2 and _C_NAME.fullmatch(c.name) and m_among(arrays, c.shape[0])
-    )
+    named = C_NAME.fullmatch(c.name.rpartition(".")[2])
+    return bool(named and c.shape == c.shape[:1] * 2 and m_among(arrays, c.shape[0], c))
+
+
+def _vectors(arrays: list[Array], length: int, but: Array | None = None) -> list[Array]:
+    return [a for a in arrays if a is not but and length == math.prod(a.shape) in a.shape]

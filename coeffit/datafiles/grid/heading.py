@@ -23,6 +23,7 @@ from coeffit.datafiles.values import (
 )
 from coeffit.errors import Refused
 
+NO_CHANCE = 12  # So many numbers rise by chance once in 12! = 5 × 10⁸ times.
 _COMPARED_COLUMNS = 200
 _SPARE_COLUMNS = 8
 _ALPHABET = ",".join(ascii_lowercase)
@@ -98,14 +99,24 @@ def _in_text(heading: Heading, table: Table, wanted: bool | None) -> Heading:
             )
     if wanted is None and header and delimiter == DIGITS:
         return replace(heading, header=None, titles=[*heading.titles, header])
-    line = heading.first_line - 1  # Where numpy.savetxt puts the names.
-    for mark in (delimiter or SPACE, ",") if wanted is None and not header else ():
+    line = heading.first_line - 1
+    if wanted is None and not header and (names := commented_names(table, line, heading.used)):
+        return replace(heading, header=Row(line, names))
+    return heading
+
+
+def commented_names(table: Table, line: int, count: int) -> list[str]:
+    """Return the names in a comment, as ``numpy.savetxt`` writes them, if there are so many."""
+    for mark in table.delimiter or SPACE, ",":
         names = split_line(table.comments.get(line, b"").strip(b" "), mark)
         prose = mark == SPACE and any(map(_PROSE.fullmatch, names))
-        fits = len(set(names)) == len(names) == heading.used > 1
-        if fits and not prose and not all(map(is_value, names)):
-            return replace(heading, header=Row(line, names))
-    return heading
+        if (
+            len(set(names)) == len(names) == count > 1
+            and not prose
+            and not all(map(is_value, names))
+        ):
+            return names
+    return []
 
 
 class _Body:
@@ -213,7 +224,8 @@ class _Body:
         if self._many_valued and cells is self._first and len(numbers) > 2 and min(steps) > 0:
             fresh = not any(map(set.__contains__, self._columns[start + corner :], numbers))
             whole = all(map(str.isdecimal, cells[start + corner : _used(cells)]))
-            if whole and (fresh or (steps == {1} and numbers[0] in (0, 1))):
+            counting = whole and (fresh or (steps == {1} and numbers[0] in (0, 1)))
+            if counting or len(numbers) >= NO_CHANCE:
                 return True
         if steps != {1}:
             return False

@@ -1,13 +1,14 @@
 """A matrix or a vector of real numbers, with the labels of its rows and columns."""
 
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coeffit.datafiles import limits
 from coeffit.datafiles.formats.content import Array, Table
+from coeffit.datafiles.grid.heading import commented_names
 from coeffit.datafiles.values import meaning, shortened
 from coeffit.errors import Refused
 
@@ -24,7 +25,7 @@ def numbers_of(content: Table | Array) -> Numbers:
     """Read moments. None exceeds 1, which tells them from labels that count."""
     if isinstance(content, Array):
         limits.check(max(content.shape), limits.SPINS, "spins")
-        return Numbers(np.atleast_2d(content.load(lambda block: block.astype(float))), [], [])
+        return Numbers(np.atleast_2d(content.load(_floats)), [], [])
     header = content.header.cells if content.header else []
     labels: list[str] = []
     rows: list[NDArray[np.float64]] = []
@@ -39,6 +40,7 @@ def numbers_of(content: Table | Array) -> Numbers:
         elif not rows and (_counts(cells, corner=not header) or _counts(cells[1:])):
             header = cells
         else:
+            header = header or ([] if rows else commented_names(content, line - 1, len(cells)))
             labels.append(cells[0])
             rows.append(np.array([v if isinstance(v, float) else np.nan for v in values]))
             limits.check(max(len(rows), len(cells)) - 2, limits.SPINS, "spins")
@@ -53,10 +55,20 @@ def numbers_of(content: Table | Array) -> Numbers:
     named = any(isinstance(meaning(label), str) for label in labels) or _counts(labels)
     named = width > 1 and (named or (header[:1] == [""] and len(header) == width and all(labels)))
     table = table[:, int(named) :]
-    table = table[:, ~np.isnan(table).all(axis=0)]
+    if table.shape[1] != len(table) or len(table) < 3:  # A triangle may leave a column empty.
+        table = table[:, ~np.isnan(table).all(axis=0)]
+    elif [len(row) for row in rows] == [*range(width, width - len(rows), -1)]:
+        table = np.array([np.roll(row, place) for place, row in enumerate(table)])  # An upper one.
     return Numbers(
         table, labels if named else [], [name for name in header if name][-table.shape[1] :]
     )
+
+
+def _floats(block: NDArray[Any]) -> NDArray[np.float64]:
+    try:
+        return block.astype(float)
+    except ValueError:
+        raise Refused("m and c must hold numbers only, with NaN for an empty cell") from None
 
 
 def _counts(cells: list[str], corner: bool = False) -> bool:

@@ -26,6 +26,7 @@ _ID_NAME = re.compile(
     r"(.*[ _.])?(?i:id|idx|index|subject|participant|respondent|case|trial|sample)"
     r"(?i:[ _.]?(id|no|number))?|.*[a-z]I[Dd]"
 )
+_SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|std", re.IGNORECASE)
 _NO_NAME = ("", "Unnamed: 0")
 
 
@@ -104,10 +105,7 @@ def _named(grid: Grid, first_cells: list[str], heading: Heading, options: Option
     if inner := np.count_nonzero(~keep[heading.margin : heading.used]):
         notes.append(f"empty columns without a name skipped: {inner:,}")
     if has_row_names:
-        if (
-            first_cells[-1].lower() in ("total", "grand total", "sum")
-            and grid.vocabulary.dtype != "u1"
-        ):
+        if _SUMMARY.fullmatch(first_cells[-1]) and grid.vocabulary.dtype != "u1":
             raise Refused(f"its last row, {first_cells[-1]}, is no sample; remove it")
         keep[heading.margin] = False
         examples = ", ".join(map(shortened, first_cells[:3]))
@@ -122,7 +120,7 @@ def _named(grid: Grid, first_cells: list[str], heading: Heading, options: Option
     if not len(kept):
         raise Refused(
             "it holds one column, of many different values, and no binary spins; "
-            "see --delimiter, or for ACE frequencies give --input-format ace"
+            "see --delimiter, or give --input-format ace for frequencies, alignment for sequences"
         )
     if options.header is None and not names and len(kept) == 2 and _counts(symbols[0, kept]):
         notes.append("the first row, 0 and 1, is read as a sample; if it is names, give --header")

@@ -39,6 +39,7 @@ class Vocabulary:
         self.symbols.update({float(number): ZERO + number for number in _SMALL})
         self._stored = bytearray()
         self.marks = [self.value(mark) for mark in listed(options.missing)]
+        self._given = (*options.stated, *self.marks, options.threshold)
         for value in (*options.stated, *self.marks, *WORD_SIGNS):
             self.admit(value)
 
@@ -83,15 +84,19 @@ class Vocabulary:
             texts = [text.strip() for text in distinct.astype(str).tolist()]
             added = np.array([-self.capacity])
             return self.of_cells(texts, indices.reshape(-1, 1), added).reshape(items.shape)
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", over="ignore"):
             small = items.astype(np.int8)
             usual = (small == items) & (small >= _SMALL.start) & (small < _SMALL.stop)
             symbols: Symbols = (small + ZERO).astype(self.dtype)
             if not usual.all():
-                symbols[~usual] = self._of_numbers(items[~usual].astype(float))
+                symbols[~usual] = self._of_numbers(items[~usual])
         return symbols
 
-    def _of_numbers(self, numbers: NDArray[np.float64]) -> Symbols:
+    def _of_numbers(self, items: NDArray[Any]) -> Symbols:
+        numbers = items.astype(float)
+        for given in self._given:  # In single precision, 0.1 is not the 0.1 of a flag.
+            if isinstance(given, float):
+                numbers[items == given] = given
         distinct, counts = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
         for number in distinct[np.argsort(-counts, kind="stable")[: self.quota]]:
             self.admit(float(number))

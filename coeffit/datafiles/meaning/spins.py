@@ -1,5 +1,6 @@
 """The chosen spins of a grid: its weights set apart, its threshold applied, its gaps counted."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coeffit.datafiles.data import Data
+from coeffit.datafiles.grid.heading import NO_CHANCE
 from coeffit.datafiles.grid.vocabulary import BLANK, MISSING, OTHER, ZERO, Grid
 from coeffit.datafiles.meaning.orientation import orient
 from coeffit.datafiles.meaning.selection import chosen_spins, places_of
@@ -36,11 +38,7 @@ class Spins:
             self.notes.append(f"every sample counts once; to weigh them, give --weights {name}")
         self.names = [names[place] for place in self.places]
         if options.threshold is not None or options.model == "potts":
-            suspects = [i for i, name in enumerate(self.names) if _NO_SPIN.fullmatch(name[:40])]
-            if suspects:
-                self.notes.append(
-                    f"{self.called(suspects)}: read as a spin; if it is none, see --drop"
-                )
+            self._note_suspects(numbers)
         self._recoded = self._recoding(numbers)
         shape = len(self.places), len(grid.vocabulary.values)
         counts = np.zeros(shape[0] * shape[1], np.int64)
@@ -83,6 +81,11 @@ class Spins:
             fate = "kept" if use else "dropped (--incomplete use keeps them)"
             self.notes.append(f"samples with a missing value are {fate}; {most}")
         weights, given = self.weights, self.options.sample_count
+        if weights is None and _are_patterns(samples[: min(count, 2000)], codes):
+            self.notes.append(
+                "no sample occurs twice, as in a list of patterns; if the file counts them, give "
+                "--weights, and --no-row-names if the counts were taken for names"
+            )
         return samples[:count], Data(
             names=tuple(self.names),
             weights=weights[np.concatenate(kept)] if gaps and weights is not None else weights,
@@ -108,8 +111,24 @@ class Spins:
                 f"the weight of sample {sound.argmin() + 1:,} is negative, missing or no plain "
                 "number, or all weights are zero; mend it"
             )
-        self.symbols = self.symbols if weights.all() else self.symbols[weights > 0]
+        if zeros := np.count_nonzero(weights == 0):
+            self.notes.append(f"samples of weight zero left out: {zeros:,}")
+            self.symbols = self.symbols[weights > 0]
         self.weights = weights[weights > 0].astype(float)
+
+    def _note_suspects(self, numbers: NDArray[np.float64]) -> None:
+        """Where any number passes for a value, point out what looks like a clock or a gap."""
+        first = numbers[self.symbols[: 10 * NO_CHANCE, self.places]]
+        rising = (first[1:] > first[:-1]).all(axis=0) & (len(first) >= NO_CHANCE)
+        if odd := [
+            i for i, name in enumerate(self.names) if rising[i] or _NO_SPIN.fullmatch(name[:40])
+        ]:
+            self.notes.append(f"{self.called(odd)}: read as a spin; if it is none, see --drop")
+        for mark in -99, -999, -9999:
+            if mark not in self.grid.vocabulary.marks and mark in numbers:
+                self.notes.append(
+                    f"{mark} is read as a value; if it is a gap, give --missing={mark}"
+                )
 
     def _recoding(self, numbers: NDArray[np.float64]) -> NDArray[np.intp] | None:
         """Return what becomes of each symbol, if not every one stays."""
@@ -133,3 +152,9 @@ class Spins:
             yield np.add(
                 block if self._recoded is None else self._recoded[block], offsets, order="C"
             )
+
+
+def _are_patterns(samples: NDArray[np.int8], codes: Sequence[dict[Value, int]]) -> bool:
+    """Tell whether samples all differ, where chance would make ten pairs of them equal."""
+    crowded = len(samples) ** 2 > 20 * math.prod(map(len, codes))
+    return crowded and len(np.unique(samples, axis=0)) == len(samples)

@@ -36,15 +36,20 @@ def moments(matrix: Numbers, vector: Numbers | None, notes: list[str]) -> Data:
             f"holds {c[i, j]:g}, and its mirror {c[j, i]:g}"
         )
     rounding = _rounding(c) + _rounding(m) * abs(m)
+    noise = _rounding(diagonal, 4) + _rounding(m, 4) * abs(m)
     scale = diagonal.sum() / max(variances.sum(), 1e-300)
     if not diagonal.any():
-        notes.append("the diagonal of c is empty or zero, so c is taken as connected correlations")
+        if m.any() and (m >= 0).all() and abs(c).max() <= 0.25:
+            notes.append("m and c would also fit 0/1 variables; for those, give 2m - 1 and 4c")
+        notes.append(
+            "the diagonal of c is empty or zero, so c is taken unchecked as <σ_i σ_j> - m_i m_j"
+        )
     elif (abs(diagonal - 1) < 1e-6).all() and (m**2).max() > 1e-3:
         raise Refused(
             "the diagonal of c is 1, not 1 - m²; if it holds correlation coefficients, multiply "
             "them by √((1 - m_i²)(1 - m_j²)), and if it holds <σ_i σ_j>, subtract m_i m_j"
         )
-    elif 1 + 1e-6 < scale < 1.2 and np.allclose(diagonal, scale * variances, 1e-6, 0):
+    elif 1 + noise.mean() < scale < 1.2 and (abs(diagonal - scale * variances) <= noise).all():
         c = c / scale
         notes.append(f"c is divided by {scale:.6g}, as B / (B - 1) makes its diagonal too large")
     elif (wrong := abs(diagonal - variances) > rounding + 1e-3 * variances).any():
@@ -59,8 +64,10 @@ def moments(matrix: Numbers, vector: Numbers | None, notes: list[str]) -> Data:
     return Data(names=spins, m=m, c=(c + c.T) / 2, orientation=kind, notes=tuple(notes))
 
 
-def _rounding(values: NDArray[np.float64]) -> float:
-    return next((10.0**-k for k in range(2, 6) if (values.round(k) == values).all()), 1e-6)
+def _rounding(values: NDArray[np.float64], fewest_digits: int = 2) -> float:
+    return next(
+        (10.0**-k for k in range(fewest_digits, 6) if (values.round(k) == values).all()), 1e-6
+    )
 
 
 def _order(labels: list[str], names: list[str], what: str) -> list[int] | slice:

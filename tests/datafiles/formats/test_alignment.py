@@ -89,3 +89,15 @@ def test_refusals(content, message, refusal):
 
 def test_a_header_that_starts_like_a_name_is_a_header(read):
     assert read(">50,sex\n0,1\n1,1\n1,0\n").names == (">50", "sex")
+
+
+def test_what_search_tools_add_is_no_sequence(read):
+    data = read(">ss_pred PSIPRED\nCCHHEC\n>ss_conf\n987789\n" + fasta() + "\0")
+    assert spelled(data) == SEQUENCES
+    assert "secondary structure" in data.notes[0]
+
+
+def test_names_and_wide_states_are_not_taken_for_letters(refusal):
+    for content in "s1 ACG\ns2 ACU\n", "1 2 10\n1 12 3\n":
+        assert "several words" in refusal(content, input_format="alignment")
+    assert "other than FASTA" in refusal(">P1;a\ntitle\nACG*\n>P1;b\ntitle\nACU*\n")

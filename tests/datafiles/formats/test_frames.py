@@ -8,7 +8,7 @@ import pyreadstat
 import pytest
 import scipy.sparse
 
-from coeffit.datafiles import as_data
+from coeffit.datafiles import as_data, limits
 from coeffit.errors import Refused
 
 
@@ -64,7 +64,7 @@ def test_values_that_spss_declares_missing(frame, bits, read, same, tmp_path):
 def test_a_missing_library_names_the_extra(saved, frame, refusal, monkeypatch):
     path = saved(frame)
     monkeypatch.setitem(sys.modules, "pandas", None)
-    assert "coeffit[frames]" in refusal(path)
+    assert ".[frames]" in refusal(path)
 
 
 @pytest.mark.parametrize("dtype", ["Int64", "boolean", "Float32", "category", "string", object])
@@ -94,3 +94,37 @@ def test_samples_in_memory_are_in_rows(frame, bits, same):
 def test_what_is_no_table(table):
     with pytest.raises(Refused):
         as_data(table)
+
+
+def test_the_index_of_a_frame(frame, bits, read, same, tmp_path):
+    frame.T.rename(columns=str).to_parquet(path := tmp_path / "wide")
+    assert same(read(path)) and read(path).names == tuple("abcd")
+    assert same(as_data(frame.set_axis([f"s{i}" for i in range(120)]), row_names=True))
+    assert same(as_data(frame.T.reset_index(), samples_in="columns"))
+    assert "index (a)" in as_data(frame.set_index("a")).notes[0]
+    data = as_data(frame.value_counts(), weights="count")
+    assert (data.weights @ data.samples).tolist() == (2 * bits - 1).sum(axis=0).tolist()
+
+
+def test_labels_that_repeat_their_code(frame, read, same, tmp_path):
+    labels = {name: {1: "1. Yes", 2: "(2) No"} for name in frame}
+    pyreadstat.write_sav(2 - frame, tmp_path / "survey", variable_value_labels=labels)
+    assert same(read(tmp_path / "survey"))
+
+
+def test_values_that_stata_declares_missing(frame, bits, read, same, tmp_path):
+    frame = frame.astype(object)
+    frame.loc[3, "a"] = "z"
+    pyreadstat.write_dta(frame, tmp_path / "survey", missing_user_values={"a": ["z"]})
+    assert same(read(tmp_path / "survey"), np.delete(bits, 3, axis=0))
+
+
+def test_the_size_is_checked_first(saved, frame, refusal, monkeypatch):
+    monkeypatch.setattr(limits, "FRAME_VALUES", 479)
+    assert "limit of 479 values" in refusal(saved(frame))
+
+
+def test_records_and_lists_are_refused(frame, bits):
+    for table in frame.to_records(), pd.DataFrame({"a": list(bits)}):
+        with pytest.raises(Refused, match=r"records|lists"):
+            as_data(table)

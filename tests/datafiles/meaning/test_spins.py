@@ -1,6 +1,7 @@
 """Weights, thresholds, ids and gaps."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.io
 
@@ -124,3 +125,28 @@ def test_incomplete_samples_can_be_kept(read):
     assert "--incomplete use" in read(content).notes[-1]
     data = read(content, incomplete="use")
     assert (data.samples.tolist(), data.dropped_rows) == ([[-1, 0], [1, -1], [0, 1], [-1, 1]], 1)
+
+
+def test_counts_that_are_passed_over_are_noted(bits, read, tmp_path):
+    patterns = np.array(np.unravel_index(range(32), [2] * 5)).T
+    np.savez(tmp_path / "a.npz", patterns=patterns, counts=np.arange(32))
+    assert "--weights: counts (32)" in read(tmp_path / "a.npz").notes[1]
+    text = "".join(f"{i * i + 1} {' '.join(map(str, row))}\n" for i, row in enumerate(patterns))
+    assert "no sample occurs twice" in read(text).notes[-1]
+    assert not as_data(bits).notes
+
+
+def test_flags_meet_single_precision(bits, same):
+    values = np.where(bits, 0.2, 0.1).astype("f4")
+    values[3, 0] = -99.9
+    for table in values, pd.DataFrame(values):
+        assert same(as_data(table, threshold=0.1, missing="-99.9"), np.delete(bits, 3, axis=0))
+
+
+def test_times_are_not_thresholded_in_silence(bits, read, same):
+    frame = pd.DataFrame(bits * 2.5, np.arange(120) / 50)
+    assert same(read(frame.T.to_csv(), threshold=0))
+    assert same(read(frame.T.to_csv(index=False), threshold=0))
+    frame.iloc[5, 1] = -999
+    notes = as_data(frame.reset_index().to_numpy(), threshold=0).notes
+    assert notes[0].startswith("column 1: read as a spin") and "--missing=-999" in notes[1]

@@ -101,3 +101,38 @@ def test_zero_magnetizations(top, read):
 )
 def test_refusals(content, m, message, refusal):
     assert message in refusal(content, magnetizations=m)
+
+
+def test_m_comes_from_the_group_of_c(m, c, read, right, tmp_path):
+    scipy.io.savemat(path := tmp_path / "a.mat", {"a": {"m": -m}, "b": {"mu": m, "C": c}})
+    assert right(read(path))
+
+
+def test_two_sheets_of_one_workbook(m, c, read, right, tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "a.xlsx") as book:
+        pd.Series(m, NAMES).iloc[::-1].to_excel(book, sheet_name="m")
+        pd.DataFrame(c, NAMES, NAMES).to_excel(book, sheet_name="cov")
+    assert right(read(path, magnetizations=path))
+
+
+def test_names_in_a_comment_settle_the_order(m, c, read, right, tmp_path):
+    np.savetxt(tmp_path / "c", c, header="w x y z")
+    np.savetxt(tmp_path / "m", m[None, ::-1], header="z y x w")
+    assert right(read(tmp_path / "c", magnetizations=tmp_path / "m"))
+
+
+def test_upper_triangles_in_text(m, c, read, right):
+    ragged = "\n".join(" ".join(map(str, row[i:])) for i, row in enumerate(c))
+    assert right(read(ragged, magnetizations=m))
+    strict = pd.DataFrame(c, NAMES, NAMES).mask(np.tri(4, dtype=bool))
+    assert right(read(strict.to_csv(), magnetizations=m))
+
+
+def test_a_rounded_numpy_cov(m, c):
+    data = as_data((c * 120 / 119).round(4), magnetizations=m.round(4))
+    assert np.allclose(data.c, c, 0, 2e-4) and "divided" in data.notes[0]
+
+
+def test_moments_of_bits_without_a_diagonal_are_noted(m, c):
+    data = as_data((c - np.diag(np.diag(c))) / 4, magnetizations=(m + 1) / 2)
+    assert "0/1 variables" in data.notes[0]

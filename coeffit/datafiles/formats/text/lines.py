@@ -118,7 +118,7 @@ def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
             yield bytes(pending) + lines[:cut]
             pending.clear()
         pending += lines[cut:]
-    if last := bytes(pending).rstrip(b"\x1a"):
+    if last := bytes(pending).rstrip(b"\x1a").removesuffix(b"\0"):  # DOS and MMseqs2 end so.
         yield last + b"\n"
 
 
