@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from typing import Any
 _WATCH_SECONDS = 0.2
 _NOTICE_SECONDS = 0.5
 _LOKYS_THREAD = "ExecutorManagerThread"
+_TRACKERS_WARNINGS = "ignore:resource_tracker"
 _ENDINGS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -44,8 +46,14 @@ def signals_held() -> Iterator[None]:
 
     from joblib.externals.loky.backend import resource_tracker as lokys_tracker
 
-    resource_tracker.ensure_running()  # starting either tracker releases the signals
-    lokys_tracker.ensure_running()
+    # Starting either tracker releases the signals, so they go first. They clean up after a run
+    # that was cut short, and need not say so.
+    sys.warnoptions.append(_TRACKERS_WARNINGS)
+    try:
+        resource_tracker.ensure_running()
+        lokys_tracker.ensure_running()
+    finally:
+        sys.warnoptions.remove(_TRACKERS_WARNINGS)
     before = signal.pthread_sigmask(signal.SIG_BLOCK, _ENDINGS)
     try:
         yield

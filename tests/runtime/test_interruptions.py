@@ -59,6 +59,7 @@ def test_a_run_resumes_after_every_kind_of_ending(name, tmp_path, processes, pie
         status, err = processes.finish(run)
         assert status == expected_status, (ending, err)
         assert message is None or (message in err and err.count("\n") == 1), (ending, err)
+        assert "resource_tracker" not in err, (ending, err)
         processes.wait_for(lambda: all(map(is_gone, children)))  # noqa: B023
         assert output.read_text() == "an earlier result"
         assert kept.items() <= pieces(folder).items()
