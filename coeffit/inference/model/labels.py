@@ -35,7 +35,7 @@ def indices_of(
     if states is None:
         if not (np.isin(table, (-1, 1)).all() or np.isin(table, (0, 1)).all()):
             raise Refused("the samples must be coded ±1 or 0/1, with no missing value")
-        return (table != 1).astype(np.int8)
+        return np.asarray(table != 1, dtype=np.int8)
     indices = np.empty(table.shape, np.int8)
     for i, labels in enumerate(states):
         known = dict.fromkeys(pooled[i] if pooled else (), len(labels) - 1)

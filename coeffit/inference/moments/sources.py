@@ -13,6 +13,7 @@ from coeffit.datafiles.options import Options
 from coeffit.errors import Refused, whole_number
 from coeffit.inference.moments.counting import count_spins
 from coeffit.inference.moments.degeneracy import without_rounding
+from coeffit.inference.moments.gaps import Rows, count_with_gaps
 from coeffit.inference.moments.sample_count import estimated_samples, weighed
 from coeffit.inference.moments.sequences import (
     count_states,
@@ -125,13 +126,23 @@ def _from_samples(
         )
         if count < 2:
             raise Refused(f"at --reweight {reweight:g} all samples count as one; raise it")
-    if data.states is None:
-        moments = count_spins(rows, weights)
-    else:
-        rows, states, pooled, said = pool_states(rows, data.states, counts, pool, count)
-        moments = replace(count_states(rows, states, counts), pooled=pooled)
+    states, pooled = data.states, data.states or ()
+    if states is not None:
+        rows, states, pooled, said = pool_states(rows, states, counts, pool, count)
         notes += said
-    return replace(moments, samples=count, samples_origin=origin, notes=tuple(notes))
+
+    def counted(full: Rows) -> Moments:
+        return count_spins(full, weights) if states is None else count_states(full, states, counts)
+
+    if states is not None and rows.min() < 0:
+        moments = count_with_gaps(rows, list(map(len, states)), counts, count, data.names, counted)
+    elif states is None and rows.min() < 0 and not rows.all():
+        indices, sizes = np.array([0, -1, 1], np.int8)[rows + 1], [2] * rows.shape[1]
+        moments = count_with_gaps(indices, sizes, counts, count, data.names, counted)
+    else:
+        moments = counted(rows)
+    notes += moments.notes
+    return replace(moments, samples=count, samples_origin=origin, pooled=pooled, notes=tuple(notes))
 
 
 def _share(value: float | None, flag: str) -> float | None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from coeffit.errors import Refused
 from coeffit.inference.moments.arrays import (
@@ -32,7 +32,8 @@ class Moments:
 
     A Potts spin stands for one 0/1 variable a state, so m holds the frequencies of all states,
     spin after spin. ``pooled`` lists the labels that were merged into each spin's last state. A
-    pattern of a probability below ``never`` is not seen. The rest is as in ``Diagnostics``.
+    pattern of a probability below ``never`` is not seen. If values were missing, ``gaps`` marks
+    them in some thousand rows, drawn by weight. The rest is as in ``Diagnostics``.
     """
 
     m: Floats
@@ -41,6 +42,7 @@ class Moments:
     states: Labels | None = None
     pooled: Labels = ()
     never: float = NEVER
+    gaps: NDArray[np.bool_] | None = None
     samples: int = ASSUMED_SAMPLES
     samples_origin: str = "assumed"
     coding: str = "-1/+1"

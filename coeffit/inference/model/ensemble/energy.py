@@ -55,7 +55,7 @@ class Energy:
     def mirror(self) -> Floats:
         """Return the sum of the fields at y and at 1 − y, or nothing unless spins are binary."""
         sums = 2 * self.a + self.single_precision.sum(axis=1, dtype=float)
-        return sums if (self.sizes == 2).all() else sums[:0]
+        return np.asarray(sums if (self.sizes == 2).all() else sums[:0])
 
     @property
     def offset(self) -> float:

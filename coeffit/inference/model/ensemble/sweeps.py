@@ -61,7 +61,7 @@ def temper(
                         weight *= random.random()
                         while new < last and weights[new] <= weight:
                             new += 1
-                    old = np.int64(state[i])
+                    old = int(np.int64(state[i]))
                     if new == old:
                         continue
                     state[i] = new

@@ -73,7 +73,8 @@ def read(content: str) -> Model:
 def _model(stored: dict[str, Any]) -> Model:
     if stored["format"] not in (1, 2):
         raise Refused(f"its format is {stored['format']!r:.40}, not 1 or 2; update coeffit")
-    names, states, pooled = _lines(stored["names"]), None, ()
+    names, states = _lines(stored["names"]), None
+    pooled: Labels = ()
     if stored["format"] == 2:
         if stored["model"] != "potts":
             raise Refused(f"its model is {stored['model']!r:.40}, not 'potts'; update coeffit")

@@ -26,20 +26,26 @@ def size(problem: Problem) -> tuple[int, float]:
     )
 
 
-def variances(problem: Problem, y: Variables) -> Parameters:
+def variances(problem: Problem, y: Variables, twins: Variables | None) -> Parameters:
     gauge, parameters = problem.moments.gauge, problem.parameters
     states = gauge.down.shape[1]
     found, couplings = np.zeros((states, 1 + states)), off_diagonal(parameters)
-    inputs = np.column_stack([np.ones(len(y), np.float32), y])
-    logits = inputs @ np.vstack([np.diag(parameters), couplings]).astype(np.float32)
+    fillings = [y] if twins is None else [y, twins]
+    inputs = [np.column_stack([np.ones(len(y), np.float32), rows]) for rows in fillings]
+    logits = [x @ np.vstack([np.diag(parameters), couplings]).astype(np.float32) for x in inputs]
     # Its rows turn a variable's field and couplings into its h and J.
     outputs = vstack(
         [np.append(1, gauge.low)[None], hstack([csr_array((states, 1)), gauge.down.T])]
     )
     for start, stop in pairwise(gauge.bounds):
         others = np.append(True, gauge.pairs[start])
-        p = softmax(np.pad(logits[:, start:stop], ((0, 0), (1, 0))).astype(float), axis=1)[:, 1:]
-        information = _information(inputs, p)[:, others][..., others]
+        p = [_probabilities(part[:, start:stop]) for part in logits]
+        if twins is None:
+            information = _information(inputs[0], p[0])
+        else:
+            residuals = [rows[:, start:stop] - p[n] for n, rows in enumerate(fillings)]
+            information = _shared_information(inputs, residuals)
+        information = information[:, others][..., others]
         unknowns = (stop - start) * others.sum()
         coupled = np.arange(unknowns) % others.sum() > 0
         root = problem.root(information.reshape(unknowns, unknowns), coupled, len(y))
@@ -47,6 +53,23 @@ def variances(problem: Problem, y: Variables) -> Parameters:
         mapping = kron(gauge.down[start:stop].T.tocsr()[own], outputs.tocsc()[:, others], "csr")
         found[own] = ((mapping @ root) ** 2).sum(axis=1).reshape(len(own), -1)
     return found[:, 0], np.minimum(found[:, 1:], found[:, 1:].T)
+
+
+def _probabilities(logits: np.ndarray) -> Floats:
+    return np.asarray(softmax(np.pad(logits, ((0, 0), (1, 0))).astype(float), axis=1)[:, 1:])
+
+
+def _shared_information(inputs: list[np.ndarray], residuals: list[Floats]) -> Floats:
+    """Return the mean product of two fillings' scores, (y_a − p_a) x_u."""
+    count, shape = len(inputs[0]), (residuals[0].shape[1], inputs[0].shape[1])
+    sums, step = np.zeros(shape * 2), max(1, _BLOCK_VALUES // (shape[0] * shape[1]))
+    for rows in (slice(start, start + step) for start in range(0, count, step)):
+        first, second = (
+            r[rows, :, None].round(12).astype(np.float32) * x[rows, None]
+            for r, x in zip(residuals, inputs, strict=True)
+        )
+        sums += np.tensordot(first, second, (0, 0))
+    return sums / count
 
 
 def _information(inputs: np.ndarray, p: Floats) -> Floats:

@@ -31,6 +31,11 @@ def variances(problem: Problem) -> Parameters:
         couplings *= _ratio(squares @ (squares @ held).T, squares @ (squares @ free).T)
         levers *= _ratio(held @ shift**2, free @ shift**2)
     fields = np.diag(users) * (1 + _ratio(squares @ levers, squares.sum(axis=1)))
+    if moments.gaps is not None:  # Count only the rows that show a spin, or a pair.
+        seen = (~moments.gaps).astype(np.float32)
+        spins = np.arange(moments.spins).repeat(moments.sizes or 1)
+        shares = ((seen.T @ seen + 0.5) / len(seen))[np.ix_(spins, spins)]
+        fields, couplings = fields / np.diag(shares), couplings / shares
     return fields / samples, (couplings + couplings.T) / (2 * samples)
 
 

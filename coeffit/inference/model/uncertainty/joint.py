@@ -20,21 +20,27 @@ def size(problem: Problem) -> tuple[int, float]:
     return count, count**2 if count <= _MAX_PARAMETERS else math.inf
 
 
-def variances(problem: Problem, y: Variables, weights: Floats | None = None) -> Parameters:
+def variances(
+    problem: Problem, y: Variables, twins: Variables | None, weights: Floats | None = None
+) -> Parameters:
     """Return those of h and J, from drawn states or from all states with their probabilities."""
     gauge, singles = problem.moments.gauge, np.arange(y.shape[1])
     u, v = np.nonzero(np.triu(gauge.pairs))
     first, second = np.append(singles, u), np.append(singles, v)
     products, step = np.zeros((len(first),) * 2), max(1, _BLOCK_VALUES // len(first))
-    for start in range(0, len(y), step):
-        rows = np.ascontiguousarray(y[start : start + step].T)
-        block = (rows[first] & rows[second]).astype(np.float32)  # Its counts are exact.
-        if weights is not None:
-            block = block * np.sqrt(weights[start : start + step])
-        products += block @ block.T
-    drawn = len(y) if weights is None else None
-    products /= drawn or 1
-    information = products - np.outer(np.diag(products), np.diag(products))
+    means, drawn = np.zeros((2, len(first))), len(y) if weights is None else None
+
+    def features(states: Variables, rows: slice) -> np.ndarray:
+        columns = np.ascontiguousarray(states[rows].T)
+        return np.asarray(columns[first] & columns[second], np.float32)  # Its counts are exact.
+
+    for rows in (slice(start, start + step) for start in range(0, len(y), step)):
+        left = features(y, rows)
+        right = left if twins is None else features(twins, rows)
+        shares = np.ones(left.shape[1], np.float32) if weights is None else weights[rows]
+        products += (left if weights is None else left * shares) @ right.T
+        means += left @ shares, right @ shares
+    information = products / (drawn or 1) - np.outer(*means / (drawn or 1))
     root = problem.root(information, first != second, drawn)
 
     # h and J are linear in the parameters, as in Gauge.from_matrix.
