@@ -67,16 +67,14 @@ def count_with_gaps(
     m, spread = np.mean(means, axis=0), np.atleast_2d(np.cov(means, rowvar=False, bias=True))
     c = products / len(means) + spread
     gaps = rows[filling.random.choice(len(rows), _KEPT_ROWS, p=weights)] < 0
-    return (
-        replace(found, m=m, c=c, never=0.5 / samples, gaps=gaps)
-        .noted(
-            f"{1 - seen.mean():.1%} of the values are missing, in {(rows < 0).any(axis=1).sum():,} of "
-            f"{len(rows):,} rows, and were drawn {len(means)} times from the rest of their row. This "
-            "assumes a pairwise model, and that a value is missing at random: not because of what it "
-            "would have been"
-        )
-        .noted(f"the least seen pair of spins has both values in {shares.min():.0%} of the rows")
+    notes = (
+        f"{1 - seen.mean():.1%} of the values are missing, in {(rows < 0).any(axis=1).sum():,} of "
+        f"{len(rows):,} rows, and were drawn {len(means)} times from the rest of their row; the "
+        f"least seen pair of spins is in {shares.min():.0%} of the rows",
+        "that assumes a pairwise model, and values missing at random: whether one is missing may "
+        "depend on the values seen, but not on its own",
     )
+    return replace(found, m=m, c=c, never=0.5 / samples, gaps=gaps, notes=notes)
 
 
 class _Filling:
@@ -132,10 +130,11 @@ class _Filling:
         """Return minus the log posterior of each regression, and the probabilities of y."""
         logits = logits.clip(-60, 60)
         odds = np.exp(logits)
-        totals = 1 + self._by_spin(odds)
+        totals: Singles = np.float32(1) + self._by_spin(odds)
         losses = self.seen * (np.log(totals) - self._by_spin(logits * self.y))
         penalties = _RIDGE / 2 * np.bincount(self.owners, (couplings**2).sum(axis=0))
-        return losses.sum(axis=0, dtype=float) + penalties, odds / self._by_variable(totals)
+        odds /= self._by_variable(totals)
+        return losses.sum(axis=0, dtype=float) + penalties, odds
 
     def _newton_step(self, p: Singles) -> tuple[Singles, Singles]:
         """Take the curvature as a variable's mean variance times the covariance of the others."""

@@ -111,7 +111,8 @@ def _from_samples(
     data: Data, given: int | None, reweight: float | None, pool: float | None, jobs: int | None
 ) -> Moments:
     rows = np.asarray(data.samples if data.sequences is None else data.sequences)
-    weights, count, origin, notes = data.weights, len(rows), "counted", []
+    weights, count, origin = data.weights, len(rows), "counted"
+    notes: list[str] = []
     if weights is not None and given:
         count, origin = int(given), "given"
     elif weights is not None:
