@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from importlib import import_module
+from inspect import signature
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from coeffit.datafiles.data import Data
 from coeffit.datafiles.formats import SAMPLES, SUFFIXES, recognize
@@ -20,7 +20,7 @@ from coeffit.datafiles.grid.numbers import numbers_of
 from coeffit.datafiles.grid.table import table_grid
 from coeffit.datafiles.meaning.selection import chosen_moments
 from coeffit.datafiles.meaning.spins import Spins
-from coeffit.datafiles.options import Items, Options
+from coeffit.datafiles.options import Options
 from coeffit.datafiles.samples.correlations import moments
 from coeffit.datafiles.samples.ising import ising_samples
 from coeffit.datafiles.samples.potts import potts_samples
@@ -28,30 +28,7 @@ from coeffit.errors import Refused
 from coeffit.runtime.reading import PathLike, opened
 
 
-def read_data(
-    path: PathLike,
-    *,
-    samples_in: str | None = None,
-    spin_axis: int | None = None,
-    variable: str | None = None,
-    sheet: str | None = None,
-    header: bool | None = None,
-    row_names: bool | None = None,
-    columns: Items | None = None,
-    drop: Items | None = None,
-    coding: Items | None = None,
-    missing: Items | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    skip_lines: int | None = None,
-    input_format: str | None = None,
-    sample_count: int | None = None,
-    weights: str | int | ArrayLike | None = None,
-    threshold: float | None = None,
-    magnetizations: PathLike | ArrayLike | None = None,
-    incomplete: str | None = None,
-    model: str | None = None,
-) -> Data:
+def read_data(path: PathLike, **options: Any) -> Data:
     """Read samples of spins, or their moments, from a file that may be gzipped.
 
     Each keyword is the flag of ``coeffit infer`` with the same name, as docs/data.md lists them.
@@ -60,8 +37,13 @@ def read_data(
     Raises:
         Refused: If the file is ambiguous, damaged, not binary or past a limit.
     """
-    options = Options(**{name: value for name, value in locals().items() if name != "path"})
-    return _read(path, options)
+    return _read(path, Options(**options))
+
+
+# The keywords are listed once, as the fields of Options, and help() shows them here.
+read_data.__signature__ = signature(read_data).replace(  # type: ignore[attr-defined]
+    parameters=[signature(read_data).parameters["path"], *signature(Options).parameters.values()]
+)
 
 
 def as_data(table: Any, **options: Any) -> Data:
@@ -70,11 +52,8 @@ def as_data(table: Any, **options: Any) -> Data:
     >>> as_data([["no", 0, 2], ["yes", 3, 1]], threshold=0, weights=3).samples.tolist()
     [[-1, -1], [1, 1]]
     """
-    chosen = Options(**options)
-    return _read(
-        table,
-        chosen if len(getattr(table, "shape", ())) > 2 else chosen.by_default(samples_in="rows"),
-    )
+    chosen, is_raster = Options(**options), len(getattr(table, "shape", ())) > 2
+    return _read(table, chosen if is_raster else chosen.by_default(samples_in="rows"))
 
 
 def _read(source: Any, options: Options) -> Data:
@@ -112,21 +91,18 @@ def _correlations(content: Table | list[Array], options: Options) -> Data:
     if options.model == "potts":
         raise Refused("m and c are the moments of Ising spins; leave out --model potts")
     matrix = content if isinstance(content, Table) else chosen_array(content, options.variable)
-    c, m = numbers_of(matrix), None
-    notes = content.notes() if isinstance(content, Table) else []
-    beside = matrix if isinstance(matrix, Array) else None
+    c, m, notes = numbers_of(matrix), None, matrix.notes() if isinstance(matrix, Table) else []
+    name, spins = matrix.name if isinstance(matrix, Array) else "", len(c.values)
     if options.magnetizations is not None:
         plain = Options(input_format="correlations")
         with _content(options.magnetizations, plain, "magnetizations") as given:
             assert not isinstance(given, Data)
-            m = numbers_of(
-                given
-                if isinstance(given, Table)
-                else m_among(given, len(c.values), beside)
-                or m_among(given, len(c.values))
-                or chosen_array(given, None)
-            )
-    elif isinstance(content, list) and (vector := m_among(content, len(c.values), beside)):
+            if isinstance(given, list):
+                vector = m_among(given, spins, name) or m_among(given, spins)
+                m = numbers_of(vector or chosen_array(given, None))
+            else:
+                m = numbers_of(given)
+    elif isinstance(content, list) and (vector := m_among(content, spins, name)):
         m, notes = numbers_of(vector), [f"the variable {vector} is read as the magnetizations"]
     return moments(c, m, notes)
 

@@ -17,7 +17,6 @@ from coeffit.errors import Refused
 
 Floats = NDArray[np.float64]
 
-_KIND = "ACE frequencies"
 _ROUNDING = 2e-6
 _COMMA_BETWEEN = re.compile(rb"\.|,[^\s,;]*,")
 _IF_SAMPLES = "if it holds samples, give --input-format samples"
@@ -33,22 +32,19 @@ def read(source: Source, options: Options) -> Data:
             f"it has {len(lengths):,} lines, but an ACE .p file of N spins has N(N+1)/2; "
             f"check that it is complete, or, {_IF_SAMPLES}"
         )
-    names = tuple(map(str, range(1, count + 1)))
+    data = Data(names=tuple(map(str, range(1, count + 1))), orientation="ACE frequencies")
     if lengths.max() > 1 or options.model == "potts":
         if options.model == "ising":
             raise Refused(f"it holds a Potts model; leave out --model ising, or, {_IF_SAMPLES}")
         states = tuple(tuple(map(str, range(1, q + 2))) for q in lengths[:count])
         said = (*text.notes(), "the state that the file leaves out is restored, as the last")
-        data = Data(
-            names=names, states=states, coding="states 1 to q", orientation=_KIND, notes=said
-        )
-        return replace(data, frequencies=_frequencies(numbers, lengths, count))
+        whole = _frequencies(numbers, lengths, count)
+        return replace(data, states=states, frequencies=whole, coding="states 1 to q", notes=said)
     p, pairs, notes = _within_bounds(numbers[:count], numbers[count:])
     joint = np.zeros((count, count))
     joint[np.triu_indices(count, 1)] = pairs
     c = 4 * (joint + joint.T + np.diag(p) - np.outer(p, p))
-    said = (*text.notes(), *notes)
-    return Data(names=names, m=2 * p - 1, c=c, coding="0/1", orientation=_KIND, notes=said)
+    return replace(data, m=2 * p - 1, c=c, coding="0/1", notes=(*text.notes(), *notes))
 
 
 def _numbers(text: Text) -> tuple[Floats, NDArray[np.int64]]:

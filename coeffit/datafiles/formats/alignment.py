@@ -34,19 +34,10 @@ def read(source: Source, options: Options) -> Table:
     parts = np.array_split(sites, min(height, sites.size // BLOCK_VALUES + 1))
     counts = sum(np.bincount(part.ravel(), minlength=128) for part in parts)
     notes += _read_codes(labels, np.asarray(counts), options)
-    blocks = (
-        Cells(
-            labels,
-            part.ravel().astype(np.int32),
-            np.full(len(part), width),
-            np.ones(len(part), int),
-        )
-        for part in parts
-    )
-    header = Row(0, [str(site + 1) for site in range(width)])
-    return Table(
-        blocks, (text.notes() + notes).copy, header=header, implied=_IMPLIED, kind="alignment"
-    )
+    cells = ((part.ravel().astype(np.int32), len(part)) for part in parts)
+    blocks = (Cells(labels, flat, np.full(n, width), np.ones(n, int)) for flat, n in cells)
+    header, notes = Row(0, [str(site + 1) for site in range(width)]), text.notes() + notes
+    return Table(blocks, notes.copy, header=header, implied=_IMPLIED, kind="alignment")
 
 
 def _records(text: Text) -> tuple[list[bytes], list[bytearray]]:

@@ -63,20 +63,14 @@ class Cells:
         last = np.append(-1, filled)[np.searchsorted(filled, ends)]
         return np.asarray(last + 1 - (ends - self.lengths), np.int64).clip(0)
 
-    def from_line(self, line: int) -> "Cells":
-        """Return the rows from this line on."""
-        row = np.searchsorted(self.lines, line)
-        first = self.lengths[:row].sum()
-        return Cells(self.texts, self.indices[first:], self.lengths[row:], self.lines[row:])
-
 
 @dataclass(frozen=True)
 class Table:
     """Rows of texts. ``notes`` and ``comments``, by line, fill up as the blocks are read.
 
-    ``padded`` rows may leave out their empty last cells. ``header`` is given, as line 0, where the
-    format keeps the names apart. ``implied`` holds the options that the format settles, and
-    ``kind`` is said in place of an orientation that is no choice.
+    ``padded`` rows may leave out their empty last cells. ``header`` is given where the format
+    sets the names apart, as line 0 if they are no row. ``implied`` holds the options that the
+    format settles, and ``kind`` is said in place of an orientation that is no choice.
     """
 
     blocks: Iterator[Cells]

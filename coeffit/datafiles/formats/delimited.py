@@ -1,20 +1,31 @@
 """Read CSV, TSV and whitespace tables, and rows of digits, also with a count beside them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 
 from coeffit.datafiles.formats.content import Cells, Row, Table
 from coeffit.datafiles.formats.source import Source
-from coeffit.datafiles.formats.text.cells import split
-from coeffit.datafiles.formats.text.delimiters import find_delimiter
+from coeffit.datafiles.formats.text.cells import split, split_line
 from coeffit.datafiles.formats.text.lines import Text
 from coeffit.datafiles.options import DIGITS, SPACE, Options, delimiter_named
-from coeffit.datafiles.values import is_value
+from coeffit.datafiles.values import is_value, mostly_values
 from coeffit.errors import Refused
 
+_LINES, _LINE_BYTES = 200, 2000
+_ANY_DELIMITER = re.compile(r"[\s,;|]+")
+_DIGIT_ROW = re.compile(
+    rb'"?(?:[0-9?]{2,}|(?:-?1){2,}|[-+?]{2,}|[yn?]{2,}|[tf?]{2,})"?', re.IGNORECASE
+)
 _DECIMAL_COMMAS = re.compile(rb"(\s*-?(0,[0-9]+|0|1)[ \t]*\n)+\s*")
-_POTTS = re.compile(rb" *model: potts")
+# A first row that alone is all in quotes is the header, also where names such as "1" are values.
+_QUOTED_ROW = re.compile(rb'\n*+("[^"\n]+"[,;\t ])*+"[^"\n]+"\n(?!\n*("[^"\n]*"[,;\t ]?)+\n)')
+_SETTINGS: dict[bytes, dict[str, object]] = {
+    b"model: potts": {"model": "potts"},
+    b"samples-in: rows": {"samples_in": "rows"},
+    b"row-names: no": {"row_names": False},
+}
 
 
 def read(source: Source, options: Options) -> Table:
@@ -34,12 +45,66 @@ def read(source: Source, options: Options) -> Table:
     head = split(first[1], delimiter, first[0])
     cells: Iterator[Cells] = chain([head], rest)
     implied: dict[str, object] = {}
-    if delimiter != DIGITS and options.threshold is None and (pattern := _pattern(head)):
+    pattern = delimiter != DIGITS and options.threshold is None and _pattern(head)
+    if pattern:
         cells = (Cells.of(_spread(block, *pattern)) for block in cells)
         implied = {"samples_in": "rows", "row_names": False}
-    if _POTTS.match(text.comments.get(1, b"")):
-        implied["model"] = "potts"
-    return Table(cells, text.notes, delimiter=delimiter, comments=text.comments, implied=implied)
+    for said in text.comments.get(1, b"").split(b";"):
+        implied |= _SETTINGS.get(said.strip(b" ,\t"), {})
+    table = Table(cells, text.notes, delimiter=delimiter, comments=text.comments, implied=implied)
+    plain = delimiter != DIGITS and not pattern and options.input_format != "correlations"
+    if plain and options.header is None and _QUOTED_ROW.match(first[1]):
+        names, row = (*islice(head.rows(), 2), Row(0, []), Row(0, []))[:2]
+        potts = (options.model or implied.get("model")) == "potts"
+        fits = 0 < len(set(names.cells)) == len(names.cells) == len(row.cells)
+        if fits and (potts or all(map(is_value, row.cells))):
+            return replace(table, header=names)
+    return table
+
+
+def find_delimiter(block: bytes) -> str:
+    r"""Return the delimiter of the lines that look like data, or else of all lines.
+
+    >>> [find_delimiter(block) for block in (b"1,0;0,0\n", b"1, 0\n", b"1,0 0,0\n", b"0110\n")]
+    [';', ',', ' ', '']
+    """
+    whole = [line for line in block.lstrip(b"\n").split(b"\n", _LINES)[:_LINES] if line.strip()]
+    lines = [line[:_LINE_BYTES] for line in whole]
+    lines = [line for line in lines if _is_data(line)] or lines
+    if _most([bool(_DIGIT_ROW.fullmatch(line.strip())) for line in lines]):
+        return DIGITS
+    for delimiter in "\t;|,":
+        if _most([_separates(line, delimiter) for line in lines]):
+            return SPACE if delimiter == "\t" and _tabs_only_align(lines) else delimiter
+    return SPACE
+
+
+def _is_data(line: bytes) -> bool:
+    pieces = _ANY_DELIMITER.split(line[:200].decode("latin-1").replace('"', ""))
+    return mostly_values(pieces) or bool(_DIGIT_ROW.fullmatch(line.strip()))
+
+
+def _separates(line: bytes, delimiter: str) -> bool:
+    """Tell whether a delimiter splits the line, and leaves no cell that ends in two values."""
+    cells = split_line(line, delimiter)
+    for cell in set(cells):
+        pieces = _ANY_DELIMITER.split(cell.replace('"', ""))
+        if len(pieces) > 1 and all(map(is_value, pieces[-2:])) and not is_value(cell):
+            return False
+    return len(cells) > 1
+
+
+def _tabs_only_align(lines: Sequence[bytes]) -> bool:
+    """Tell whether the rows have equal lengths only if a run of tabs and spaces counts as one."""
+    if any(len(line) == _LINE_BYTES for line in lines):
+        return False
+    by_tabs = {len(split_line(line, "\t")) for line in lines}
+    by_spaces = {len(split_line(line, SPACE)) for line in lines}
+    return len(by_tabs) > 1 and len(by_spaces) == 1
+
+
+def _most(answers: Sequence[bool]) -> bool:
+    return 2 * sum(answers) > len(answers)
 
 
 def _pattern(head: Cells) -> tuple[int, int] | None:

@@ -65,13 +65,12 @@ def _array(name: str, node: Any, matlab: bool) -> Array | None:
         return Array(name, shape, partial(_load_sparse, node, shape))
     if not isinstance(node, h5py.Dataset) or node.dtype.kind not in NUMBER_KINDS:
         return None
-    if "MATLAB_empty" in node.attrs or "MATLAB_object_decode" in node.attrs or not node.shape:
+    is_text = matlab and node.attrs.get("MATLAB_class") in (b"char", "char")
+    if is_text or not node.shape or {"MATLAB_empty", "MATLAB_object_decode"} & set(node.attrs):
         return None
-    if not matlab:
-        return Array(name, node.shape, partial(_load, node))
-    if node.attrs.get("MATLAB_class") in (b"char", "char"):
-        return None
-    return Array(name, node.shape[::-1], lambda encode: _load(node, encode).T)
+    if matlab:
+        return Array(name, node.shape[::-1], lambda encode: _load(node, encode).T)
+    return Array(name, node.shape, partial(_load, node))
 
 
 def _check_storage(dataset: Any) -> None:

@@ -43,23 +43,22 @@ def chosen_array(arrays: list[Array], wanted: str | None) -> Array:
     return array
 
 
-def m_among(arrays: list[Array], length: int, beside: Array | None = None) -> Array | None:
-    """Return the one vector of this length that is named like m, in the group of ``beside``."""
-    named = [
-        vector
-        for vector in _vectors(arrays, length)
-        for group, _, name in [vector.name.rpartition(".")]
-        if M_NAME.fullmatch(name) or name in ("", "arr_0", "arr_1")
-        if beside is None or beside.name.startswith(f"{group}." if group else "")
-    ]
-    return named[0] if len(named) == 1 else None
+def m_among(arrays: list[Array], length: int, beside: str | None = None) -> Array | None:
+    """Return the one vector of this length that is named like m, and is in no other group."""
+    found = []
+    for vector in _vectors(arrays, length):
+        group, dot, name = vector.name.rpartition(".")
+        near = beside is None or beside.startswith(group + dot)
+        if near and (M_NAME.fullmatch(name) or name in ("", "arr_0", "arr_1")):
+            found.append(vector)
+    return found[0] if len(found) == 1 else None
 
 
 def holds_m_and_c(arrays: list[Array], options: Options) -> bool:
     """Tell whether the names and the shapes of the arrays are those of moments."""
     c = chosen_array(arrays, options.variable)
     named = C_NAME.fullmatch(c.name.rpartition(".")[2])
-    return bool(named and c.shape == c.shape[:1] * 2 and m_among(arrays, c.shape[0], c))
+    return bool(named and c.shape == c.shape[:1] * 2 and m_among(arrays, c.shape[0], c.name))
 
 
 def _vectors(arrays: list[Array], length: int, but: Array | None = None) -> list[Array]:

@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from string import ascii_lowercase
 
 from coeffit.datafiles.formats.content import Row, Table
@@ -25,6 +25,7 @@ from coeffit.errors import Refused
 
 NO_CHANCE = 12  # So many numbers rise by chance once in 12! = 5 × 10⁸ times.
 _COMPARED_COLUMNS = 200
+_USUAL: set[Value] = {*WORD_SIGNS, *chain(*NUMBER_CODINGS)}
 _SPARE_COLUMNS = 8
 _ALPHABET = ",".join(ascii_lowercase)
 _TITLE_CELLS, _TITLE_WORDS = 2, 60
@@ -47,11 +48,20 @@ class Heading:
     header: Row | None
     titles: Sequence[Row]
 
+    def notes(self) -> Iterator[str]:
+        """Say which lines were not read as data."""
+        if self.titles:
+            texts = (f"{at} ({shortened(' '.join(filter(None, row)))})" for at, row in self.titles)
+            yield f"lines skipped above the data: {some_of(texts, 3)}"
+        if self.header and self.header.line:
+            yield f"line {self.header.line} is read as the header"
+
 
 def find_heading(rows: Sequence[Row], table: Table, options: Options) -> Heading:
     """Find the header and the first row of data."""
     if table.header:
-        return Heading(1, 0, len(table.header.cells), len(table.header.cells), table.header, ())
+        width = len(table.header.cells)
+        return Heading(table.header.line + 1, 0, width, width, table.header, ())
     if len(rows) < 2:
         found = "only one row" if rows else "no data"
         raise Refused(f"it holds {found}, apart from any comments after # or %; check the export")
@@ -158,7 +168,7 @@ class _Body:
         filled = sum(map(bool, cells))
         if _used(cells) == self.used - 1:
             if row_names is None:
-                row_names = self._labelled or not self._starts_with_spin()
+                row_names = self._labelled or not self._columns[self.margin] <= _USUAL
             return filled == least and row_names
         return self.used <= _used(cells) <= self.width and filled >= max(1, (least + 1) // 2)
 
@@ -194,11 +204,8 @@ class _Body:
 
     def _holds_states(self, cells: Sequence[str]) -> bool:
         """Tell whether a row has the values of later ones, and is not A, B, C, ... at the top."""
-        if (
-            cells is self._first
-            and len(cells) > 2
-            and _ALPHABET.startswith(",".join(cells).lower())
-        ):
+        lettered = len(cells) > 2 and _ALPHABET.startswith(",".join(cells).lower())
+        if lettered and cells is self._first:
             return False
         pairs = [(meaning(cell), seen) for cell, seen in zip(cells, self._columns, strict=False)]
         if len(self._columns[self.margin]) == self._later and len(pairs) > self.margin + 1:
@@ -208,9 +215,6 @@ class _Body:
         known = sum(value in seen for value, seen in pairs)
         whole = self._padded or len(cells) >= self.used
         return 2 * known > len(pairs) or (whole and all(value in pool for value, _ in pairs))
-
-    def _starts_with_spin(self) -> bool:
-        return all(value in WORD_SIGNS or _is_usual(value) for value in self._columns[self.margin])
 
     def _numbers_columns(self, cells: Sequence[str]) -> bool:
         """Tell whether a row counts 0, 1, 2, ... as a header that pandas or R makes up does."""
@@ -258,10 +262,6 @@ def _likeliest_header(rows: Sequence[Row], body: _Body, row_names: bool | None) 
 def _has_digit(name: str) -> bool:
     """Tell whether a name is numbered, as row names often are and the name above them is not."""
     return any(character.isdigit() for character in name[:100])
-
-
-def _is_usual(value: Value) -> bool:
-    return any(value in pair for pair in NUMBER_CODINGS)
 
 
 def _are_values(cells: Sequence[str]) -> bool:

@@ -12,7 +12,7 @@ from coeffit.datafiles.formats.content import Cells, Row, Table
 from coeffit.datafiles.grid.heading import Heading, find_heading
 from coeffit.datafiles.grid.vocabulary import BLANK, OTHER, ZERO, Grid, Symbols, Vocabulary
 from coeffit.datafiles.options import Options
-from coeffit.datafiles.values import is_value, meaning, shortened, some_of
+from coeffit.datafiles.values import is_value, meaning, shortened
 from coeffit.errors import Refused
 
 _HEAD_ROWS, _FEWEST_HEAD_ROWS, _HEAD_CELLS = 200, 6, 2_000_000
@@ -37,7 +37,7 @@ def table_grid(table: Table, options: Options) -> Grid:
     content, added, size, strays = bytearray(), np.zeros(heading.width, int), 0, 0
     first_cells: list[str] = []
     for block in chain(taken, table.blocks):
-        texts, indices = _rectangle(block.from_line(heading.first_line), heading, table.padded)
+        texts, indices = _rectangle(block, heading, table.padded)
         limits.check(size := size + indices.size, limits.VALUES, "values")
         if vocabulary.stores:
             _refuse_thousands(texts, table.delimiter)
@@ -71,8 +71,9 @@ def _head(blocks: Iterator[Cells]) -> tuple[list[Cells], list[Row]]:
 
 
 def _rectangle(block: Cells, heading: Heading, padded: bool) -> tuple[list[str], NDArray[np.int32]]:
-    """Return a block's texts and a matrix of indices into them, without its empty rows."""
-    used, lengths, width = block.used_lengths(), block.lengths, heading.width
+    """Return a block's texts and a matrix of indices into them, for its filled rows of data."""
+    used = np.where(block.lines < heading.first_line, 0, block.used_lengths())
+    lengths, width = block.lengths, heading.width
     ragged = (used > width) | ((used > 0) & (lengths < heading.used) & (not padded))
     if ragged.any():
         row = ragged.argmax()
@@ -92,7 +93,7 @@ def _rectangle(block: Cells, heading: Heading, padded: bool) -> tuple[list[str],
 def _named(grid: Grid, first_cells: list[str], heading: Heading, options: Options) -> Grid:
     """Take the column of row names, and empty columns without a name, out of the grid."""
     symbols, names = grid.symbols, _column_names(heading, options)
-    notes = [*grid.notes, *_heading_notes(heading)]
+    notes = [*grid.notes, *heading.notes()]
     has_row_names = options.row_names
     if has_row_names is None:
         name = names[heading.margin] if names else None
@@ -147,18 +148,6 @@ def _column_names(heading: Heading, options: Options) -> list[str]:
     return (names + [""] * heading.width)[: heading.width]
 
 
-def _heading_notes(heading: Heading) -> list[str]:
-    notes = []
-    if heading.titles:
-        titles = (
-            f"{row.line} ({shortened(' '.join(filter(None, row.cells)))})" for row in heading.titles
-        )
-        notes.append(f"lines skipped above the data: {some_of(titles, 3)}")
-    if heading.header and heading.header.line:
-        notes.append(f"line {heading.header.line} is read as the header")
-    return notes
-
-
 def _are_row_names(cells: Sequence[str], name: str | None, weights: str) -> bool:
     """Tell whether a first column is distinct words, ids, rising numbers, or has no heading."""
     values = [meaning(cell) for cell in cells]
@@ -182,10 +171,10 @@ def _are_row_names(cells: Sequence[str], name: str | None, weights: str) -> bool
 
 
 def _could_be_counts(cells: Sequence[str], rows: Symbols) -> bool:
-    """Tell whether rising numbers leap, beside rows that all differ, as sorted counts do."""
-    first, last = meaning(cells[0]), meaning(cells[-1])
-    leap = isinstance(first, float) and isinstance(last, float) and last - first >= len(cells)
-    return leap and len(np.unique(rows, axis=0)) == len(rows)
+    """Tell whether numbers rise unevenly, beside rows that all differ, as sorted counts do."""
+    numbers = [value for value in map(meaning, cells) if isinstance(value, float)]
+    uneven = len(set(np.diff(numbers).round(6))) > 1 and numbers[-1] - numbers[0] >= len(cells)
+    return uneven and len(np.unique(rows, axis=0)) == len(rows)
 
 
 def _refuse_split_decimals(grid: Grid) -> None:

@@ -119,7 +119,7 @@ class Spins:
     def _note_suspects(self, numbers: NDArray[np.float64]) -> None:
         """Where any number passes for a value, point out what looks like a clock or a gap."""
         first = numbers[self.symbols[: 10 * NO_CHANCE, self.places]]
-        rising = (first[1:] > first[:-1]).all(axis=0) & (len(first) >= NO_CHANCE)
+        rising = np.count_nonzero(first[1:] > first[:-1], axis=0) >= max(len(first), NO_CHANCE) - 1
         if odd := [
             i for i, name in enumerate(self.names) if rising[i] or _NO_SPIN.fullmatch(name[:40])
         ]:

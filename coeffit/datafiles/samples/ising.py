@@ -20,9 +20,8 @@ def ising_samples(spins: Spins) -> Data:
     if varied := [i for i, v in enumerate(columns) if strays[i] or (len(v) > 2 and not found[i])]:
         raise Refused(_not_binary(spins, varied))
     if unclear := [spin for spin, signs in enumerate(found) if not signs]:
-        gaps = "; if empty means down, fill in the empty cells" * bool(
-            spins.counts[unclear[0], BLANK]
-        )
+        blanks = spins.counts[unclear[0], BLANK]
+        gaps = "; if empty means down, fill in the empty cells" if blanks else ""
         raise Refused(
             f"no binary coding is clear for {spins.called(unclear)}: {spins.called(unclear[:1])} "
             f"holds only {' and '.join(map(spelled, spins.values(unclear[0])))}; "
@@ -54,13 +53,12 @@ def _not_binary(spins: Spins, varied: list[int]) -> str:
         shown.append("..." if values else "many values")
     numeric, alone = all(isinstance(value, float) for value in values), len(varied) == 1
     top, left = (sample == 1, not place)[:: 1 if spins.noun == "column" else -1]
+    top, left = top and grid.is_table, left and grid.is_table
+    single = grid.symbols.shape[1:] == (1,)
     remedies = {
-        "see --delimiter, or for ACE frequencies give --input-format ace": grid.symbols.shape[1:]
-        == (1,),
-        "if the first row is names, give --header": grid.is_table and top and not grid.column_names,
-        "if the first column is names, give --row-names": grid.is_table
-        and left
-        and not grid.row_names,
+        "see --delimiter, or for ACE frequencies give --input-format ace": single,
+        "if the first row is names, give --header": top and not grid.column_names,
+        "if the first column is names, give --row-names": left and not grid.row_names,
         f"if it counts or weighs the samples, give --weights {shortened(spins.names[spin])}": (
             numeric and alone and spins.weights is None
         ),

@@ -35,9 +35,7 @@ def potts_samples(spins: Spins) -> Data:
         keys = sorted(usual)
         codes.append({value: keys.index(_key(value)) for value in values})
         labels = (usual[key] for key in keys)
-        states.append(
-            tuple(v if isinstance(v, str) else repr(v).removesuffix(".0") for v in labels)
-        )
+        states.append(tuple(v if isinstance(v, str) else spelled(v) for v in labels))
     if once := np.flatnonzero((spins.counts[:, MISSING + 1 :] == 1).any(axis=1)).tolist():
         example = spelled(columns[once[0]][-1])
         spins.notes.append(f"a state occurs only once in {spins.called(once)} (first: {example})")

@@ -249,3 +249,21 @@ def test_continuous_data_is_refused_by_name(refusal):
 )
 def test_files_without_samples(content, message, refusal):
     assert message in refusal(content)
+
+
+def test_a_row_that_alone_is_quoted_is_the_header(bits, read, same):
+    data = read(table(bits[:, :2], top='"1","0"\n'))
+    assert same(data, bits[:, :2]) and data.names == ("1", "0")
+    assert same(read(table(bits, values=('"0"', '"1"'))))
+    data = read('"C","A"\nW,Y\nA,C\nC,A\nA,A\n', model="potts")
+    assert (data.names, data.sample_count) == (("C", "A"), 4)
+
+
+def test_a_first_line_stands_for_flags(bits, read, same):
+    assert same(read(table(bits.T, top="# samples-in: rows\n")), bits.T)
+    data = read('# model: potts; samples-in: rows; row-names: no\n"1","2"\nA,C\nG,A\n')
+    assert data.states == (("A", "G"), ("A", "C"))
+
+
+def test_even_steps_under_n_are_names_and_not_counts(read):
+    assert read("n,a,b\n10,0,1\n20,1,1\n30,1,0\n").names == ("a", "b")

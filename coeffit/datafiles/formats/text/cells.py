@@ -1,6 +1,7 @@
 """Split lines of text into cells."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,8 +34,7 @@ def split_plain(block: bytes, delimiter: str, line: int) -> Cells:
         if end:
             rows.append(Row(line, []))
     raw = Cells.of(rows[:-1])
-    texts = [_text(cell.encode("latin-1")) for cell in raw.texts]
-    return Cells(texts, raw.indices, raw.lengths, raw.lines)
+    return replace(raw, texts=[_text(cell.encode("latin-1")) for cell in raw.texts])
 
 
 def split_compiled(block: bytes, delimiter: str, line: int) -> Cells:

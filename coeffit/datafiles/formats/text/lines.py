@@ -55,7 +55,7 @@ class Text:
                 self.separator, block = declared[1].decode(), block[declared.end() - 1 :]
             if b"\0" in block or (first == 1 and _CONTROL.search(block, 0, 4096)):
                 raise Refused(f"it is neither text nor a format that coeffit reads; {SAVE_AS}")
-            self._legacy = self._legacy or not _is_utf8(block)
+            self._legacy |= not block.isascii() and block.decode(errors="ignore").encode() != block
             block = block if keep_comments else self._without_comments(block, first)
             if block and not block.isspace():
                 yield first, block
@@ -65,11 +65,9 @@ class Text:
         if self._encoding is None:
             yield from self._chunks()
             return
-        decoder = codecs.getincrementaldecoder(self._encoding)()
         try:
-            for chunk in self._chunks():
-                yield decoder.decode(chunk).replace("\ufeff", "").encode()
-            yield decoder.decode(b"", final=True).encode()
+            for text in codecs.iterdecode(self._chunks(), self._encoding):
+                yield text.replace("\ufeff", "").encode()
         except UnicodeError:
             raise Refused(
                 f"it is not valid {self._encoding} text; name its encoding with --encoding"
@@ -120,10 +118,3 @@ def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
         pending += lines[cut:]
     if last := bytes(pending).rstrip(b"\x1a").removesuffix(b"\0"):  # DOS and MMseqs2 end so.
         yield last + b"\n"
-
-
-def _is_utf8(block: bytes) -> bool:
-    try:
-        return block.isascii() or bool(block.decode())
-    except UnicodeDecodeError:
-        return False
