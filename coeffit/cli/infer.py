@@ -4,9 +4,15 @@ import argparse
 import os
 import sys
 from itertools import combinations
+from typing import TYPE_CHECKING, Any
 
 from coeffit.cli.data_options import add_data_options, data_options
 from coeffit.errors import CheckFailed, Refused
+
+if TYPE_CHECKING:
+    from coeffit.inference import Model
+
+_PRINTED_STATES = 30
 
 SUMMARY = "infer fields and couplings from data, and say how far to trust them"
 EXAMPLE = "coeffit infer spikes.csv --output model.json --plot model.png"
@@ -70,11 +76,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from coeffit.inference import infer, plot_model, save_model
     from coeffit.inference.model.files import model_text
-    from coeffit.inference.model.summary import parameter_table, strongest_pairs
 
     _check_outputs(arguments)
+    source, options = _source(arguments)
     model = infer(
-        arguments.file,
+        source,
         method=arguments.method,
         cluster_size=arguments.cluster_size,
         order=arguments.order,
@@ -87,7 +93,7 @@ def run(arguments: argparse.Namespace) -> None:
         jobs=arguments.jobs,
         force=arguments.force,
         report=_tell,
-        **data_options(arguments),
+        **options,
     )
     model.entropy(jobs=arguments.jobs)  # The model keeps it for the summary and the file.
     if arguments.output is not None:
@@ -101,21 +107,43 @@ def run(arguments: argparse.Namespace) -> None:
             print(model._summary(), file=sys.stderr)
             print(model_text(model, arguments.format), end="", flush=True)
         else:
-            if model.states is None:
-                table = parameter_table(model.names, model.h, model.J)
-                if model.h_error is not None and model.J_error is not None:
-                    table += "\n\n" + parameter_table(
-                        model.names, model.h_error, model.J_error, "±"
-                    )
-            else:
-                scores = model.strengths(), model.strengths(corrected=True)
-                table = strongest_pairs(model.names, *scores)
-            print(table, model._summary(), sep="\n\n", flush=True)
+            print(*_tables(model), model._summary(), sep="\n\n", flush=True)
     finally:
         for warning in model.warnings:
             _tell(f"warning: {warning}")
     if arguments.strict and not model.converged:
         raise CheckFailed("the model is not converged")
+
+
+def _tables(model: "Model") -> list[str]:
+    """Return the parameters. Those of a large Potts model give way to its strongest pairs."""
+    from coeffit.inference.model.states import state_names
+    from coeffit.inference.model.summary import parameter_table, strongest_pairs
+
+    names, pairs = model.names, []
+    if model.states is not None:
+        pairs = [strongest_pairs(names, model.strengths(), model.strengths(corrected=True))]
+        if len(model.h) > _PRINTED_STATES:
+            return [*pairs, "h and J are too many to print; --output writes them"]
+        names = tuple(state_names(names, model.states))
+    tables = [parameter_table(names, model.h, model.J)]
+    if model.h_error is not None and model.J_error is not None:
+        tables.append(parameter_table(names, model.h_error, model.J_error, "±"))
+    return tables + pairs
+
+
+def _source(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
+    """Return the data and its options, unless the model could not be written after the fit."""
+    from coeffit.datafiles import read_data
+    from coeffit.inference.model.files import model_format
+    from coeffit.inference.model.formats.tables import ISING_ONLY
+
+    if model_format(arguments.output or "", arguments.format) != "coniii":
+        return arguments.file, data_options(arguments)
+    data = read_data(arguments.file, **data_options(arguments))
+    if data.states is not None:
+        raise Refused(ISING_ONLY)
+    return data, {"sample_count": arguments.sample_count}
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:

@@ -24,6 +24,18 @@ def test_run_prints_the_model_and_how_far_to_trust_it(capsys):
     assert "misfit" in out and "step" in out and not err
 
 
+def test_potts_run_prints_states_errors_and_pairs(capsys):
+    assert main(["infer", "votes.csv", "--model", "potts", "--errors", "--pool", "0"]) == 0
+    out = capsys.readouterr().out
+    for words in ("d:1", "±J[i,8]", "6 strongest", "4 Potts spins", "error bars", "nats"):
+        assert words in out
+
+
+def test_coniii_vector_is_printed(capsys):
+    assert main(["infer", "votes.csv", "--format", "coniii", "--drop", "b"]) == 0
+    assert len(capsys.readouterr().out.split()) == 6
+
+
 def test_outputs_are_written(tmp_path):
     assert main(["infer", "votes.csv", "--output", "m.json", "--plot", "m.png"]) == 0
     model = json.loads((tmp_path / "m.json").read_text())
@@ -52,6 +64,7 @@ def test_poor_model_is_written_with_its_warning(flags, status, tmp_path, capsys)
         ("votes.csv --output m.xls", "--format"),
         ("votes.csv --output absent/m.json", "cannot write"),
         ("votes.csv --plot m.gif", ".png"),
+        ("votes.csv --model potts --output m.coniii", "Ising spins only"),
         ("absent.csv", "cannot read"),
         ("wide.npy --samples-in rows --method exact", "years"),
         ("wide.npy --samples-in rows --method cluster --cluster-size 6", "--force"),

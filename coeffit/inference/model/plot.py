@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from coeffit.errors import Refused, printable
-from coeffit.inference.model.states import sizes_of, spans
+from coeffit.inference.model.states import CORRECTED_SPINS, sizes_of, spans
 from coeffit.inference.model.summary import shortened
 from coeffit.inference.model.value import Model
 from coeffit.inference.moments.arrays import Floats
@@ -28,7 +28,6 @@ _METADATA: dict[str, dict[str, None]] = {
 _STYLE: Any = {"text.parse_math": False, "text.usetex": False, "svg.hashsalt": "coeffit"}
 _NAMED_SPINS, _NAME_WIDTH = 40, 16
 _MANY_POINTS, _BARS, _CLEAR_SCORE = 2000, 200, 6
-_CORRECTED_SPINS = 10  # With fewer, one strong pair sets the average product.
 
 
 def plot_model(model: Model, path: PathLike) -> None:
@@ -90,7 +89,7 @@ def _couplings(figure: "Figure", axes: "Axes", model: Model) -> None:
 
 
 def _contacts(figure: "Figure", axes: "Axes", model: Model) -> None:
-    corrected = len(model.names) >= _CORRECTED_SPINS
+    corrected = len(model.names) >= CORRECTED_SPINS
     strengths = model.strengths(corrected=corrected)
     image = _matrix(axes, model, strengths, cmap="Greys", vmin=0, vmax=strengths.max() or 1)
     figure.colorbar(image, shrink=0.85, extend="min" if strengths.min() < 0 else "neither")

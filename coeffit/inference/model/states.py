@@ -12,6 +12,7 @@ Labels = tuple[tuple[str, ...], ...]
 Sizes = NDArray[np.intp]
 
 GAP = "-"
+CORRECTED_SPINS = 10  # With fewer, one strong pair sets the average product.
 _MAX_STATES, _MAX_ROWS = 127, 20_000
 
 

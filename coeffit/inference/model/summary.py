@@ -6,7 +6,7 @@ import numpy as np
 
 from coeffit.errors import printable
 from coeffit.inference.model.diagnostics import Diagnostics
-from coeffit.inference.model.states import Labels, sizes_of
+from coeffit.inference.model.states import CORRECTED_SPINS, Labels, sizes_of
 from coeffit.inference.moments.arrays import Floats
 from coeffit.inference.moments.misfit import Misfit
 
@@ -73,12 +73,13 @@ def parameter_table(spins: tuple[str, ...], h: Floats, J: Floats, mark: str = ""
 
 
 def strongest_pairs(spins: tuple[str, ...], strengths: Floats, corrected: Floats) -> str:
-    """Return one line for each of the pairs with the largest corrected strength."""
+    """Return one line for each of the strongest pairs."""
     names = [shortened(name, _NAME_WIDTH) for name in spins]
     width, (first, second) = max(4, *map(len, names)), np.triu_indices(len(names), 1)
-    order = np.argsort(-corrected[first, second], kind="stable")[:_PAIRS_SHOWN]
+    scores = corrected if len(names) >= CORRECTED_SPINS else strengths
+    order = np.argsort(-scores[first, second], kind="stable")[:_PAIRS_SHOWN]
     lines = [
-        f"the {len(order)} strongest of {len(first):,} pairs; --output writes h and J",
+        f"the {len(order)} strongest of {len(first):,} pairs",
         f"{'spin':<{width}} {'spin':<{width}} {'strength':>9} {'corrected':>9}",
     ]
     for i, j in zip(first[order], second[order], strict=True):

@@ -47,7 +47,7 @@ def entropy(energy: Energy, seed: int, effort: float, jobs: int | None) -> Entro
             error = math.hypot(error * math.sqrt(chains.count), value - before)
         left = (seconds - chains.work) / chains.round_seconds
         if left < 1.3 * length or (error < _GOAL / math.sqrt(effort) and length >= 128):
-            return Entropy(value, error)
+            return Entropy(float(np.clip(value, 0, np.log(energy.sizes).sum())), error)
         length = int(left if left < 8 * length else 2 * length)
 
 
