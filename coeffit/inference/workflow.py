@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from coeffit.inference.methods import check_method, solve
-from coeffit.inference.methods.request import Request
+from coeffit.inference.methods.request import PRIOR_WIDTH, Request
 from coeffit.inference.model.diagnostics import Diagnostics
 from coeffit.inference.model.uncertainty import standard_errors
 from coeffit.inference.model.value import Model
@@ -17,7 +17,6 @@ from coeffit.inference.moments.degeneracy import NoFiniteFit, with_pseudocount
 from coeffit.inference.moments.sources import Source, observe
 from coeffit.inference.moments.value import Moments
 from coeffit.inference.montecarlo.check import measure
-from coeffit.inference.montecarlo.newton_step import PRIOR_WIDTH
 
 _DEFAULT_PSEUDOCOUNT = 1.0
 _NEAR_THE_DATA = 3  # The misfit up to which a model may stand for the data in its error bars.
@@ -101,7 +100,8 @@ def _model(moments: Moments, request: Request, errors: bool) -> Model:
     checked = measure(fit, target, request)
     regularization = [f"pseudocount {pseudocount:g}, {reason}"] if pseudocount else []
     if prior := bool(checked.newton_steps and request.pseudocount != 0):
-        regularization.append(f"a Gaussian prior of width {PRIOR_WIDTH} on J")
+        narrower = ", narrower between rare states" * (max(moments.sizes or [2]) > 2)
+        regularization.append(f"a Gaussian prior of width {PRIOR_WIDTH} on J{narrower}")
     if request.cluster_size is not None and fit.method == "exact":
         unused = "--cluster-size is not used, since the exact fit is quick; add --method cluster"
         moments = moments.noted(unused)

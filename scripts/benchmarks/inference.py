@@ -2,7 +2,7 @@
 
 Usage: python scripts/benchmark_infer.py [PART ...] [--coniii PYTHON] [--data FOLDER]
 
-PART is any of cluster, sizes, files, spikes and samples; by default, all. ConIII needs older
+PART is any of cluster, sizes, files, large and samples; by default, all. ConIII needs older
 libraries than coeffit, so --coniii names the Python of an environment that has it.
 """
 
@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -19,22 +19,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.plain_gibbs import plain_check
-from benchmarks.stopwatch import COEFFIT, Row, print_parts, run, seconds
-from benchmarks.synthetic_spikes import KINDS, spike_trains
+from benchmarks.stopwatch import COEFFIT, Row, Run, figures, print_parts, run, seconds
+from coeffit.datafiles import read_data
 from coeffit.inference import Model, cluster, exact, infer, load_model, sample
 from coeffit.inference.moments.sources import observe
 from parts import parse_parts
 
 Samples = NDArray[np.int8]
 
-_SK_SAMPLES, _SK_MODELS, _SPIKE_BINS = 100_000, 20, 300_000
-_REAL_FILES = (
-    *(f"fmri/testdata_{n}.dat" for n in range(1, 5)),
-    "spikes/example15.mat",
-    "votes/house-votes-84.data",
-    "ace/neural-recording.p",
-    "ace/p7.p",
-)
+_SK_SAMPLES, _SK_MODELS = 100_000, 20
+_RETINA, _RNA = "retina/bint_fishmovie32_100.mat", "alignments/RF00162.fasta"
+# Each file, with any flags, and the millions of sweeps that a plain sampler needs to check it.
+_SMALL_FILES = {
+    **{f"fmri/testdata_{n}.dat": 0 for n in range(1, 5)},
+    "spikes/example15.mat": 0,
+    "scotus/SCOTUS_n9_N895_Data.dat": 0,
+    "psych/ability.csv": 0,
+    "votes/house-votes-84.data": 0,
+}
+_LARGE_FILES = {
+    "ace/neural-recording.p": 4,
+    "spikes/example50.mat": 4,
+    _RETINA: 24,
+    "alignments/potts3.a2m": 0.2,
+    "ace/p7.p --sample-count 4130": 2,
+    "ace/p7-alignment.fasta": 2,
+    _RNA: 16,
+}
 _CONIII = """
 import sys, time, numpy as np
 from coniii.solvers import Pseudo
@@ -73,12 +84,11 @@ def coniii(python: str, samples: Samples) -> tuple[float, NDArray[np.float64]]:
         return float(output.split()[-1]), np.load(path)[samples.shape[1] :]
 
 
-def command(path: Path, *flags: str) -> tuple[float, float, Model | None]:
-    """Run ``coeffit infer``. Return its seconds, its peak GiB, and the model unless refused."""
+def command(path: Path, *flags: str) -> tuple[Run, Model]:
+    """Run ``coeffit infer``. Return its cost and its model."""
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "model.json")
-        cost = run([*COEFFIT, "infer", path, "--output", output, *flags], allowed=(0, 2))
-        return cost.seconds, cost.gibibytes, None if cost.status else load_model(output)
+        return run([*COEFFIT, "infer", path, "--output", output, *flags]), load_model(output)
 
 
 def cluster_part(arguments: argparse.Namespace) -> Iterator[Row]:
@@ -124,84 +134,84 @@ def sizes_part(arguments: argparse.Namespace) -> Iterator[Row]:
         ratio = logistic_regression(samples)[0] / shared
         path = Path(arguments.scratch, "glass.npy")
         np.save(path, samples)
-        whole = command(path, "--method", *flags.split())[0]
+        whole = command(path, "--method", *flags.split())[0].seconds
         yield [f"`{flags}`", str(spins), *(f"{x:.2f}" for x in (alone, shared, ratio, whole))]
 
 
 def files_part(arguments: argparse.Namespace) -> Iterator[Row]:
-    """`coeffit infer FILE` on real files, and the relative distance of K = 1 to 5 from exact."""
+    """`coeffit infer FILE` on small real files, and the distance of K = 1 to 5 from exact."""
     yield [*_AUTO_TITLES, "K = 1 (`loop`) to 5"]
-    for name in _REAL_FILES:
-        path = Path(arguments.data, name)
-        if not path.exists():
-            print(f"{path} is absent; give --data", file=sys.stderr)
-            continue
-        row, model = _auto_row(name, path, arguments.sweeps)
-        distances = ""
-        if model is not None and model.diagnostics is not None and model.method == "exact":
-            fit = partial(infer, path, method="cluster", pseudocount=model.diagnostics.pseudocount)
-            gaps = [np.linalg.norm(fit(cluster_size=k).J - model.J) for k in range(1, 6)]
-            distances = ", ".join(f"{gap / np.linalg.norm(model.J):.1g}" for gap in gaps)
-        yield [*row, distances]
+    for name, path, flags in _present(_SMALL_FILES, arguments):
+        row, model = _auto_row(name, path, flags)
+        assert model.diagnostics is not None
+        fit = partial(infer, path, method="cluster", pseudocount=model.diagnostics.pseudocount)
+        gaps = [np.linalg.norm(fit(cluster_size=k).J - model.J) for k in range(1, 6)]
+        yield [*row, ", ".join(f"{gap / np.linalg.norm(model.J):.1g}" for gap in gaps)]
 
 
-def spikes_part(arguments: argparse.Namespace) -> Iterator[Row]:
-    """`coeffit infer FILE` on 300,000 bins of synthetic spike trains."""
-    yield _AUTO_TITLES
-    for neurons in arguments.neurons:
-        for kind in arguments.kinds:
-            path = Path(arguments.scratch, "spikes.npy")
-            np.save(path, spike_trains(kind, neurons, _SPIKE_BINS))
-            yield _auto_row(kind, path, arguments.sweeps)[0]
+def large_part(arguments: argparse.Namespace) -> Iterator[Row]:
+    """`coeffit infer FILE` on real recordings and alignments, checked by a plain Gibbs sampler."""
+    yield [
+        *_AUTO_TITLES,
+        "plain Gibbs: misfit of p_i, p_ij (its noise)",
+        "spins off their commonest state: by chain, and in the data",
+    ]
+    warm = np.random.default_rng(0).integers(3, size=(300, 30))
+    warm[:, 1] = warm[:, 0]
+    infer(warm, model="potts", effort=0.002).entropy(), infer(warm > 0, effort=0.002).entropy()
+    for name, path, flags in _present(_LARGE_FILES, arguments):
+        row, model = _auto_row(name, path, flags)
+        data = observe(path, sample_count=int(flags[1]) if flags else None)
+        sweeps = int(1e6 * _LARGE_FILES[name] * arguments.sweeps)
+        plain = plain_check(model.h, model.J, data.m, data.c, data.sizes, data.samples, sweeps)
+        *chains, seen = plain.activities
+        yield [
+            *row,
+            f"{plain.singles:.2f}, {plain.pairs:.2f} ({plain.noise:.2f})",
+            f"{min(chains):.2f} to {max(chains):.2f}, {seen:.2f}",
+        ]
 
 
 def samples_part(arguments: argparse.Namespace) -> Iterator[Row]:
-    """Ten times the samples of 160 spins, as CSV. Nothing after the moments sees the samples."""
-    yield ["samples", "seconds to read and count", "ratio", "command", "GiB", "misfit"]
-    path, first = Path(arguments.scratch, "spikes.csv"), 0.0
-    for bins in (_SPIKE_BINS, 10 * _SPIKE_BINS):
-        _write_csv(path, spike_trains("retina", 160, bins))
-        reading = seconds(lambda: observe(path), 2)
-        first = first or reading
-        elapsed, memory, model = command(path)
-        assert model is not None and model.diagnostics is not None
-        figures = (reading, reading / first, elapsed, memory, model.diagnostics.misfit.size)
-        yield [f"{bins:,}", *(f"{figure:.2f}" for figure in figures)]
+    """Ten copies of the samples against one. Nothing after the moments sees the samples."""
+    yield ["data", "samples", "seconds to read and count", "ten times as many", "ratio"]
+    for name, source, _ in _present([_RETINA, _RNA], arguments):
+        path, times = Path(arguments.scratch, "many.fasta" if name == _RNA else "many.csv"), []
+        for copies in (1, 10):
+            if name == _RNA:
+                path.write_bytes((source.read_bytes().rstrip() + b"\n") * copies)
+            else:
+                _write_csv(path, np.tile(np.asarray(read_data(source).samples) > 0, (copies, 1)))
+            times.append(seconds(partial(observe, path), 2))
+        costs = (f"{x:.2f}" for x in (*times, times[1] / times[0]))
+        yield [f"`{name}`", f"{observe(source).samples:,}", *costs]
 
 
-_AUTO_TITLES = [
-    *("data", "N", "Λ", "result", "seconds", "GiB", "misfit of m, c"),
-    "plain Gibbs: misfit of p_i, p_ij (its noise); active spins, by chain and in the data",
-]
+_AUTO_TITLES = ["data", "N", "Λ", "result", "seconds", "units", "GiB", "misfit of m, c"]
 
 
-def _auto_row(name: str, path: Path, sweeps: int) -> tuple[Row, Model | None]:
-    elapsed, memory, model = command(path)
-    cost = [f"{elapsed:.1f}", f"{memory:.2f}"]
-    if model is None or (found := model.diagnostics) is None:
-        return [name, "", "", "refused", *cost, "", ""], None
-    second = ""
-    if found.misfit.states is not None:
-        data = observe(path)
-        pairs = (data.c + np.outer(1 + data.m, 1 + data.m)) / 4
-        plain = plain_check(model.h, model.J, pairs, data.samples, sweeps)
-        second = (
-            f"{plain.singles:.2f}, {plain.pairs:.2f} ({plain.noise:.2f}); "
-            f"{min(plain.activities):.2f} to {max(plain.activities):.2f}, {np.trace(pairs):.2f}"
-        )
+def _present(
+    names: Iterable[str], arguments: argparse.Namespace
+) -> Iterator[tuple[str, Path, list[str]]]:
+    for name in names:
+        file, *flags = name.split()
+        if not (path := Path(arguments.data, file)).exists():
+            print(f"{path} is absent; give --data", file=sys.stderr)
+        elif any(word in file for word in arguments.only):
+            yield name, path, flags
+
+
+def _auto_row(name: str, path: Path, flags: list[str]) -> tuple[Row, Model]:
+    cost, model = command(path, *flags)
+    found = model.diagnostics
+    assert found is not None
+    size = [str(len(model.names)), f"{found.largest_eigenvalue:.2f}"]
     result = f"{model.method}, {'' if model.converged else 'not '}converged"
-    size = [str(len(model.h)), f"{found.largest_eigenvalue:.2f}"]
-    return [
-        name,
-        *size,
-        result,
-        *cost,
-        f"{found.misfit.m:.2f}, {found.misfit.c:.2f}",
-        second,
-    ], model
+    misfit = f"{found.misfit.m:.2f}, {found.misfit.c:.2f}"
+    return [f"`{name}`", *size, result, *figures(cost), misfit], model
 
 
-def _write_csv(path: Path, spikes: NDArray[np.uint8]) -> None:
+def _write_csv(path: Path, spikes: NDArray[np.bool_]) -> None:
     with path.open("wb") as file:
         for block in np.array_split(spikes, 100):
             text = np.full((len(block), 2 * block.shape[1]), ord(","), dtype=np.uint8)
@@ -213,7 +223,7 @@ PARTS = {
     "cluster": cluster_part,
     "sizes": sizes_part,
     "files": files_part,
-    "spikes": spikes_part,
+    "large": large_part,
     "samples": samples_part,
 }
 
@@ -223,9 +233,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Measure the accuracy and speed of inference.")
     parser.add_argument("--coniii", metavar="PYTHON", help="a Python that can import coniii")
     parser.add_argument("--data", default=Path(__file__).resolve().parents[3] / "shared/data")
-    parser.add_argument("--neurons", type=int, nargs="+", default=[40, 160])
-    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
-    parser.add_argument("--sweeps", type=int, default=40_000_000, help="of the plain Gibbs check")
+    parser.add_argument("--only", nargs="+", default=[""], help="words in the files' names")
+    parser.add_argument("--sweeps", type=float, default=1, help="a factor on the plain check")
     arguments = parse_parts(parser, PARTS)
     with tempfile.TemporaryDirectory() as arguments.scratch:
         print_parts(PARTS, arguments)

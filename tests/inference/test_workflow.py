@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 from coeffit import Refused
 from coeffit.datafiles import Data
@@ -132,6 +133,46 @@ def test_refinement_reaches_sampling_error_by_an_exact_sum(bursts, monte_carlo):
     pairs, counted = (c + np.outer(1 + m, 1 + m)) / 4, bursts.T @ (1.0 * bursts)
     errors = (5000 * pairs - counted) / np.sqrt(counted * (1 - counted / 5000) + 1)
     assert np.sqrt((errors**2).mean()) < 0.6 and np.abs(np.diag(errors)).max() < 1.5
+
+
+@pytest.fixture
+def families():
+    """Mutated copies of three sequences of 8 sites, the first of which never changes."""
+    random = np.random.default_rng(0)
+    rows = random.integers(3, size=(3, 8))[random.choice(3, 1500, p=[0.6, 0.3, 0.1])]
+    rows = np.where(random.random(rows.shape) < 0.35, random.integers(3, size=rows.shape), rows)
+    rows[:, 0] = 0
+    return rows
+
+
+def test_potts_refinement_reaches_sampling_error_by_a_plain_sum(families, monte_carlo, potts_sum):
+    model = infer(families, model="potts", cluster_size=2, effort=0.02)
+    assert (model.method, model.converged) == ("refined", True)
+    sizes = [1] + [3] * 7
+    _, x, probabilities = potts_sum(model.h, model.J, sizes)
+    seen = np.hstack([np.eye(q)[column] for q, column in zip(sizes, families.T, strict=True)])
+    counted = seen.T @ seen
+    errors = (1500 * (x.T * probabilities) @ x - counted) / np.sqrt(
+        counted * (1 - counted / 1500) + 1
+    )
+    assert np.sqrt((errors**2).mean()) < 0.8
+
+
+def test_potts_refinement_says_when_it_fails_whatever_the_jobs(families, monte_carlo):
+    options = {"model": "potts", "cluster_size": 2, "weights": np.full(1500, 1e4), "effort": 0.001}
+    alone, shared = (infer(families, jobs=jobs, **options) for jobs in (1, 2))
+    assert np.array_equal(alone.J, shared.J)
+    assert not alone.converged and "--effort" in alone.warnings[0]
+
+
+def test_frames_and_sparse_matrices_are_read_as_files_are(samples):
+    pandas = pytest.importorskip("pandas")
+    frame = pandas.DataFrame(samples, columns=list("abcdefgh")).astype("Int64")
+    frame.iloc[0, 3] = pandas.NA
+    model = infer(frame)
+    assert (model.names[3], model.diagnostics.dropped_rows) == ("d", 1)
+    assert np.array_equal(model.J, infer(csr_array(samples[1:] > 0)).J)
+    assert np.array_equal(model.J, exact(samples[1:])[1])
 
 
 def test_refinement_depends_on_the_seed_and_not_on_jobs(bursts, monte_carlo):

@@ -39,19 +39,17 @@ def exact_moments(
     h, J = vector_and_matrix(h, J, "h", "J")
     cost = _NANOSECONDS_PER_STATE << len(h)
     check_cost(f"a sum over the states of {len(h)} spins", cost, "sample the model", force)
-    return state_sum(h, J, None, jobs)[1:]
+    return state_sum(h, J, None, jobs)
 
 
-def state_sum(h: Floats, J: Floats, sizes: Sizes, jobs: int | None) -> tuple[float, Floats, Floats]:
-    """Return log Z, m and c of Ising or Potts parameters, whatever that costs."""
+def state_sum(h: Floats, J: Floats, sizes: Sizes, jobs: int | None) -> tuple[Floats, Floats]:
+    """Return m and c of Ising or Potts parameters, whatever that costs."""
     if sizes is not None:
         gauge = Gauge.of(h, sizes)
-        log_z, frequencies = potts.exact_frequencies(gauge.to_matrix(h, J), gauge.spins)
-        return log_z + float(gauge.high @ (h + J @ gauge.high / 2)), *gauge.moments(frequencies)
+        return gauge.moments(potts.exact_frequencies(gauge.to_matrix(h, J), gauge.spins))
     masks = parameter_masks(len(h))
-    log_z, averages = state_averages(flatten(h, J), masks, masks, jobs)
-    m, products = unflatten(averages)
-    return log_z, m, products + np.eye(len(m)) - np.outer(m, m)
+    m, products = unflatten(state_averages(flatten(h, J), masks, masks, jobs)[1])
+    return m, products + np.eye(len(m)) - np.outer(m, m)
 
 
 def is_quick(moments: Moments) -> bool:

@@ -15,6 +15,8 @@ from coeffit.runtime.numbers import float_number
 
 # An expansion whose last term moves J by more than this has not settled.
 SETTLED = 0.1
+# The standard deviation of the Gaussian prior on each J of ±1 spins: a quarter of that for 0 and 1.
+PRIOR_WIDTH = 0.5
 _PATIENT_SECONDS = 1200
 _YEAR = 365 * 86400
 

@@ -1,6 +1,5 @@
 """How many samples stand behind weights or frequencies. That number sets the sampling error."""
 
-
 import numpy as np
 
 from coeffit.inference.moments.arrays import Floats

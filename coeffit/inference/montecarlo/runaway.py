@@ -16,8 +16,8 @@ from coeffit.runtime.cores import in_threads
 _MAX_WINDOWS = 200
 _OVERSHOOT = 6
 # The share of a chain's time that is spread evenly over K: where it may matter, and beyond.
-_NEAR_SHARE, _FAR_SHARE = 0.4, 0.1
-_NEGLIGIBLE = -25
+_NEAR_SHARE, _FAR_SHARE = 0.3, 0.06
+_NEGLIGIBLE = -18
 _TRAPPING_BARRIER = 8
 
 Pass = list[tuple[float, States]]
@@ -39,11 +39,13 @@ class Landscape:
         """Return log weights on K that favour the tails and let a chain cross every barrier."""
         levels, p = np.arange(len(self.log_p)), np.exp(self.log_p)
         mean = float(p @ levels)
-        importance = np.sqrt(1 + (levels - mean) ** 2 / (self.spread(mean) + 1))
+        # For a K that diffuses, time spent in proportion to this flux gives the least noise.
+        pulls = (levels - mean) * p
+        flux = np.abs(np.where(levels < mean, pulls.cumsum(), pulls[::-1].cumsum()[::-1])) + 1e-300
         likely = np.flatnonzero(self.log_p > _NEGLIGIBLE)
         shares = np.where((likely[0] <= levels) & (levels <= likely[-1]), _NEAR_SHARE, _FAR_SHARE)
-        even = np.log(shares / len(levels)) - self.log_p
-        return np.asarray(np.logaddexp(np.log(importance / (importance @ p)), even))
+        times = 0.7 * flux / flux.sum() + 0.3 * p + shares / len(levels)
+        return np.asarray(np.log(times) - self.log_p)
 
     def starts(self, count: int) -> list[States]:
         """Return states spread over the biased distribution, from the two passes in turn."""

@@ -1,5 +1,6 @@
 """Measure the moments of models near some data, by multicanonical Monte Carlo."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
@@ -18,9 +19,15 @@ from coeffit.inference.montecarlo.sampler import Chain, HeatBath, States
 from coeffit.runtime.cores import in_threads
 from coeffit.runtime.progress import progress
 
+Report = Callable[[str], object]
+
+# Half the sampling error adds an eighth to the uncertainty that the data leave anyway.
+GOAL, GOOD_ENOUGH = 0.5, 0.8
+# The length of a brief run, and the sweeps between two of its states.
+FIRST_STATES, SWEEPS = 24_000, 4
 _BLOCK_ROWS, _ROUND_SECONDS = 4096, 2
 _CALL_SECONDS, _THREADED_SECONDS = 0.002, 0.01
-_TRACKS = 4
+_TRACKS = 6
 _SPARSE, _LOCKED = 0.25, 0.8
 
 
@@ -108,13 +115,13 @@ class Simulation:
                 parts = in_threads(advance, tasks, jobs)
                 tallies = list(map(add, tallies, parts) if done else parts)
                 report((tasks[0][2] - done) * self.chains)
-        frequencies, measurement = self._measure(estimator, tallies, length * self.chains)
+        frequencies, measurement = self.measure(estimator, tallies, length * self.chains)
         shares = np.array_split(np.concatenate([x for own in kept for x in own]), _TRACKS)
         tracks = list(in_threads(lambda x: Track(x, -bias[x.sum(axis=1)]), shares, jobs))
         misfit = measurement.misfit(self.data)
         return Run(parameters, landscape, frequencies, measurement, misfit, tracks)
 
-    def _measure(
+    def measure(
         self, estimator: Estimator, parts: list[Tally], states: int
     ) -> tuple[Floats, Measurement]:
         """Pool the chains. Their scatter gives the noise, so it includes any slow mixing."""

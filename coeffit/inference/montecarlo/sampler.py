@@ -1,13 +1,12 @@
-"""Draw samples from a model by heat-bath Monte Carlo."""
+"""Heat-bath Monte Carlo, with one kernel for two states and one for more."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import block_diag, eye_array
 
 from coeffit.errors import whole_number
-from coeffit.inference.moments.arrays import Floats, Sizes, vector_and_matrix
+from coeffit.inference.moments.arrays import Floats, vector_and_matrix
 from coeffit.inference.moments.gauge import Gauge
 from coeffit.runtime.compiled import compiled
 from coeffit.runtime.cores import in_threads
@@ -26,8 +25,9 @@ _MARK = 8 * _RANGE
 _STEEPEST = 200.0
 # The logit at the edges of 256 equal slices of (0, 1). It settles most updates from one byte.
 _LOGITS = np.concatenate([[-np.inf], np.log(np.arange(1, 256) / np.arange(255, 0, -1)), [np.inf]])
-_STEPS_PER_NAT, _NATS = 64, 40
-_DECAYS = np.append(np.exp(-np.arange(_STEPS_PER_NAT * _NATS) / _STEPS_PER_NAT), 0)
+_STEPS_PER_NAT = 64
+_MIDDLE = 40 * _STEPS_PER_NAT
+_POWERS = np.exp(np.arange(-_MIDDLE, _MIDDLE + 1) / _STEPS_PER_NAT)
 
 
 def sample(
@@ -50,39 +50,20 @@ def sample(
     """
     h, J = vector_and_matrix(h, J, "h", "J")
     count, sweeps = whole_number(count, "count", 1), whole_number(sweeps, "sweeps", 1)
-    return draw(h, J, None, count, seed=whole_number(seed, "--seed", 0), sweeps=sweeps, jobs=jobs)
-
-
-def draw(
-    h: Floats,
-    J: Floats,
-    sizes: Sizes,
-    count: int,
-    *,
-    seed: int = 0,
-    sweeps: int = 10,
-    jobs: int | None = None,
-) -> NDArray[np.int8]:
-    """Do the work of ``sample``. Potts spins come as the indices of their states."""
-    gauge, random = Gauge.of(h, sizes), np.random.default_rng(seed)
+    gauge, random = Gauge.of(h), np.random.default_rng(whole_number(seed, "--seed", 0))
     bath = HeatBath(gauge.to_matrix(h, J), gauge.bounds)
-    uncoupled = HeatBath(gauge.to_matrix(h, 0 * J), gauge.bounds)
-    # Both ±1 and the index of a state are linear in the user's variables.
-    values = eye_array(len(h))
-    if sizes is not None:
-        values = block_diag([np.arange(q)[None] for q in sizes])
-    slopes, base = values @ gauge.up, values @ gauge.high
-    samples = np.empty((count, len(base)), dtype=np.int8)
-    parts = np.array_split(samples, min(_CHAINS, count))
-    chains = [(Chain(np.zeros(len(gauge.spins)), random), part) for part in parts]
+    samples, zero = np.empty((count, len(h)), dtype=np.int8), gauge.high.astype(np.int8)
+    chains = [
+        (Chain(random.random(len(h)) < (1 - np.tanh(np.abs(h))) / 2, random), part)
+        for part in np.array_split(samples, min(_CHAINS, count))
+    ]
 
     def fill(task: tuple[Chain, NDArray[np.int8]]) -> None:
         chain, part = task
-        uncoupled.run(chain, 1, 1)
         bath.run(chain, _BURN_IN, sweeps)
         for start in range(0, len(part), _BLOCK_ROWS):
             rows = part[start : start + _BLOCK_ROWS]
-            rows[:] = (slopes @ bath.run(chain, len(rows), sweeps)[0].T).T + base
+            rows[:] = np.where(bath.run(chain, len(rows), sweeps)[0], -zero, zero)
 
     list(in_threads(fill, chains, jobs))
     return samples
@@ -108,7 +89,9 @@ class HeatBath:
         self, parameters: Floats, bounds: NDArray[np.intp], groups: Sequence[ArrayLike] = ()
     ) -> None:
         self.bounds, self.spins = bounds, len(bounds) - 1
-        self.members = np.concatenate([[], *groups]).astype(np.int64)
+        members = np.concatenate([[], *groups]).astype(np.int64)
+        spins = np.searchsorted(bounds, members, side="right")
+        self.members = np.column_stack([members, bounds[spins - 1], bounds[spins]])
         self.ends = np.cumsum([0, *map(np.size, groups)])
         self.unit = max(_STEEPEST, float(np.abs(parameters).sum(axis=1).max(initial=0))) / _RANGE
         self.b = np.ascontiguousarray(np.rint(parameters / self.unit), dtype=np.int32)
@@ -127,7 +110,7 @@ class HeatBath:
         states, levels = np.empty((count, len(self.a)), np.uint8), np.empty(count, np.int64)
         fields = self.a + self.b[chain.state > 0].sum(axis=0, dtype=np.int32)
         model = (self.b, self.unit, slopes, self.members, self.ends, self.bounds)
-        kernel, table = (_ising, self.thresholds) if self.two_states else (_potts, _DECAYS)
+        kernel, table = (_ising, self.thresholds) if self.two_states else (_potts, _POWERS)
         kernel(*model, table, fields, chain.state, chain.stream, sweeps, states, levels)
         return states, levels
 
@@ -175,10 +158,7 @@ def _ising(
                     level += new - old
                     slope = slopes[np.uint64(level)]
                     _flip(i, b, fields, state)
-        for n in range(len(ends) - 1):
-            counter, bits = _next_bits(counter)
-            group = members[ends[n] : ends[n + 1]]
-            level = _flip_group(group, b, unit, slopes, bounds, fields, state, level, bits)
+        counter, level = _flip_groups(members, ends, b, unit, slopes, fields, state, counter, level)
         levels[row] = level
         for i in range(spins):
             states[row, i] = state[i]
@@ -193,7 +173,7 @@ def _potts(
     members: Indices,
     ends: Indices,
     bounds: Indices,
-    decays: Floats,
+    powers: Floats,
     fields: Integers,
     state: States,
     stream: NDArray[np.uint64],
@@ -202,38 +182,38 @@ def _potts(
     levels: Indices,
 ) -> None:
     counter, level, scale = stream[0], 0, unit * _STEPS_PER_NAT
-    sums = np.empty(len(b))
+    sums, current = np.empty(len(b)), np.empty(len(bounds) - 1, np.int64)
     for a in range(len(b)):
         level += state[a]
     for row in range(len(states)):
+        for i in range(len(current)):
+            old = -1
+            for a in range(np.uint64(bounds[i]), np.uint64(bounds[i + 1])):
+                old += (np.int64(a) + 1) * state[a]
+            current[i] = old
         for _ in range(sweeps):
-            for i in range(len(bounds) - 1):
-                first, stop = np.uint64(bounds[i]), np.uint64(bounds[i + 1])
-                old, top = -1, np.int64(-_MARK)
-                for a in range(first, stop):
-                    old += (np.int64(a) + 1) * state[a]
-                    top = max(top, fields[a])
+            for i in range(len(current)):
+                first, stop, old = np.uint64(bounds[i]), np.uint64(bounds[i + 1]), current[i]
                 zero = -slopes[np.uint64(level - (old >= 0))]
-                top = max(top, zero)
-                total = rest = _decay((top - zero) * scale, decays)
+                own = fields[np.uint64(max(old, 0))] if old >= 0 else zero
+                # Each state's odds against the present one, whose turn comes first.
+                total = rest = 1 + (old >= 0) * _odds((zero - own) * scale, powers)
                 for a in range(first, stop):
-                    total += _decay((top - fields[a]) * scale, decays)
+                    total += (np.int64(a) != old) * _odds((fields[a] - own) * scale, powers)
                     sums[a] = total
                 counter, bits = _next_bits(counter)
-                mark, passed = _uniform(bits) * total, np.int64(first)
-                for a in range(first, stop):
-                    passed += sums[a] <= mark
-                new = passed if mark >= rest else -1
-                if new != old:
-                    level += (new >= 0) - (old >= 0)
-                    if old >= 0:
-                        _flip(old, b, fields, state)
-                    if new >= 0:
-                        _flip(new, b, fields, state)
-        for n in range(len(ends) - 1):
-            counter, bits = _next_bits(counter)
-            group = members[ends[n] : ends[n + 1]]
-            level = _flip_group(group, b, unit, slopes, bounds, fields, state, level, bits)
+                mark, new = _uniform(bits) * total, np.int64(first)
+                if mark < 1:
+                    continue
+                for a in range(first, stop - np.uint64(1)):
+                    new += sums[a] <= mark
+                current[i] = new = new if mark >= rest else -1
+                level += (new >= 0) - (old >= 0)
+                if old >= 0:
+                    _flip(old, b, fields, state)
+                if new >= 0:
+                    _flip(new, b, fields, state)
+        counter, level = _flip_groups(members, ends, b, unit, slopes, fields, state, counter, level)
         levels[row] = level
         for j in range(len(b)):
             states[row, j] = state[j]
@@ -253,43 +233,44 @@ def _flip(a: int, b: Integers, fields: Integers, state: States) -> None:
 
 
 @compiled
-def _flip_group(
-    group: Indices,
+def _flip_groups(
+    members: Indices,
+    ends: Indices,
     b: Integers,
     unit: float,
     slopes: Indices,
-    bounds: Indices,
     fields: Integers,
     state: States,
+    counter: np.uint64,
     level: int,
-    bits: np.uint64,
-) -> int:
-    """Offer to flip variables of different spins at once. Return the new K."""
-    gain, moved = 0.0, level
-    for i in group:
-        old, spin = np.int64(state[i]), 0
-        while bounds[spin + 1] <= i:
-            spin += 1
-        for j in range(bounds[spin], bounds[spin + 1]):
-            if j != i and state[j]:
-                return level
-        gain += (1 - 2 * old) * (fields[i] - old * b[i, i] + slopes[moved - old])
-        moved += 1 - 2 * old
-        for j in group:
-            gain += (j != i) * (1 - 2 * old) * (0.5 - state[j]) * b[i, j]
-    if _uniform(bits) * (1 + np.exp(-gain * unit)) >= 1:
-        return level
-    for i in group:
-        _flip(i, b, fields, state)
-    return moved
+) -> tuple[np.uint64, int]:
+    """Offer to flip each group. A row of ``members`` is a variable and the bounds of its spin."""
+    for group in range(len(ends) - 1):
+        gain, moved, others = 0.0, level, 0
+        for n in range(ends[group], ends[group + 1]):
+            i = members[n, 0]
+            old = np.int64(state[i])
+            for j in range(members[n, 1], members[n, 2]):
+                others += state[j] * (j != i)
+            gain += (1 - 2 * old) * (fields[i] - old * b[i, i] + slopes[max(moved - old, 0)])
+            moved += 0 if others else 1 - 2 * old
+            for k in range(ends[group], n):
+                gain += (1 - 2 * old) * (1 - 2.0 * state[members[k, 0]]) * b[i, members[k, 0]]
+        counter, bits = _next_bits(counter)
+        if not others and _uniform(bits) * (1 + np.exp(-gain * unit)) < 1:
+            level = moved
+            for n in range(ends[group], ends[group + 1]):
+                _flip(members[n, 0], b, fields, state)
+    return counter, level
 
 
 @compiled
-def _decay(steps: float, decays: Floats) -> float:
-    """Return exp(−steps / 64) to 7e-7 of itself, or 0 past the end of the table."""
-    whole = np.uint64(np.int64(min(steps, _STEPS_PER_NAT * _NATS)))
-    rest = (steps - np.int64(whole)) * (1 / _STEPS_PER_NAT)
-    return float(decays[whole] * (1 - rest * (1 - 0.5 * rest)))
+def _odds(steps: float, powers: Floats) -> float:
+    """Return exp(steps / 64) to 7e-7 of itself, cut at the ends of the table."""
+    place = min(max(steps + _MIDDLE, 0.0), 2.0 * _MIDDLE)
+    whole = np.int64(place)
+    rest = (place - whole) * (1 / _STEPS_PER_NAT)
+    return float(powers[np.uint64(whole)] * (1 + rest * (1 + 0.5 * rest)))
 
 
 @compiled

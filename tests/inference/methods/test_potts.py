@@ -1,4 +1,3 @@
-
 import numpy as np
 import pytest
 
@@ -37,11 +36,9 @@ def test_exact_fit_recovers_the_model(known, sizes):
     assert distance(solve(moments, Request("exact")), h, J) < 1e-8
 
 
-def test_state_sum_matches_a_plain_sum(known, potts_sum):
+def test_state_sum_matches_a_plain_sum(known):
     h, J, moments = known(0.7)
-    _, x, probabilities = potts_sum(h, J, SIZES)
-    log_z, m, c = exact.state_sum(h, J, SIZES, 1)
-    assert log_z == pytest.approx(x[0] @ h + x[0] @ J @ x[0] / 2 - np.log(probabilities[0]))
+    m, c = exact.state_sum(h, J, SIZES, 1)
     assert m == pytest.approx(moments.m) and c == pytest.approx(moments.c, abs=1e-14)
 
 

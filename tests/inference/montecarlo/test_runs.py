@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from coeffit.inference import exact_moments
+from coeffit.inference.moments.gauge import Gauge
 from coeffit.inference.moments.misfit import noise
 from coeffit.inference.moments.value import Moments
+from coeffit.inference.montecarlo.estimator import Estimator
 from coeffit.inference.montecarlo.reweighting import Track
 from coeffit.inference.montecarlo.runs import Simulation
 
@@ -73,3 +75,15 @@ def test_locked_spins_flip_together(spin_glass):
     simulation, run = simulate(h, J)
     assert [group.tolist() for group in simulation.groups] == [[1, 4, 7]]
     assert run.misfit.size < 2.5
+
+
+@pytest.mark.parametrize("sizes", [(2, 2, 2, 2), (3, 1, 4, 2)])
+def test_conditional_probabilities_give_the_exact_frequencies(potts_glass, potts_sum, sizes):
+    h, J = potts_glass(sizes, 1.5)
+    gauge, (_, x, probabilities) = Gauge.of(h, sizes), potts_sum(h, J, sizes)
+    y = np.rint(x @ gauge.down.T + gauge.low).astype(np.uint8, order="C")
+    estimator = Estimator(gauge.to_matrix(h, J), gauge, probabilities @ y)
+    first, second = (estimator.tally(y[n::2].copy(), np.log(probabilities[n::2])) for n in (0, 1))
+    assert estimator.frequencies(first + second) == pytest.approx(
+        (y.T * probabilities) @ y, abs=2e-6
+    )

@@ -4,7 +4,7 @@ from scipy.stats import chisquare
 
 from coeffit.inference import sample
 from coeffit.inference.moments.gauge import Gauge
-from coeffit.inference.montecarlo.sampler import Chain, HeatBath, draw
+from coeffit.inference.montecarlo.sampler import Chain, HeatBath
 
 
 def test_states_have_their_exact_probabilities(spin_glass, plain_sum):
@@ -41,9 +41,12 @@ def test_samples_depend_on_the_seed_and_not_on_jobs(spin_glass):
 def test_potts_states_have_their_exact_probabilities(potts_glass, potts_sum):
     sizes = (3, 1, 4, 2, 3)
     h, J = potts_glass(sizes, 0.6)
-    samples = draw(h, J, sizes, 200_000, sweeps=5)
-    counts = np.bincount(np.ravel_multi_index(samples.T, sizes), minlength=72)
-    assert chisquare(counts, potts_sum(h, J, sizes)[2] * len(samples)).pvalue > 1e-3
+    gauge, (_, x, probabilities) = Gauge.of(h, sizes), potts_sum(h, J, sizes)
+    bath = HeatBath(gauge.to_matrix(h, J), gauge.bounds)
+    states, _ = bath.run(Chain(np.zeros(8), np.random.default_rng(0)), 200_000, 5)
+    codes = np.rint((x @ gauge.down.T + gauge.low) @ 2 ** np.arange(8)).astype(int)
+    counts = np.bincount(states @ 2 ** np.arange(8), minlength=256)[codes]
+    assert chisquare(counts, probabilities * len(states)).pvalue > 1e-3
 
 
 def test_potts_groups_keep_the_probabilities(potts_glass, potts_sum):

@@ -56,14 +56,13 @@ def exact_fit(frequencies: Floats, spins: Spins) -> Floats:
     return parameters
 
 
-def exact_frequencies(parameters: Floats, spins: Spins) -> tuple[float, Floats]:
-    """Return log Z and the frequencies of a model."""
+def exact_frequencies(parameters: Floats, spins: Spins) -> Floats:
+    """Return the frequencies of a model."""
     states, features = _layout(np.unique(spins, return_counts=True)[1])
     energies = states.energies(parameters[features])
-    top = energies.max()
-    sums, frequencies = states.sums(np.exp(energies - top)), np.zeros_like(parameters)
+    sums, frequencies = states.sums(np.exp(energies - energies.max())), np.zeros_like(parameters)
     frequencies[features] = frequencies.T[features] = states.means(sums)
-    return float(top + np.log(sums[0])), frequencies
+    return frequencies
 
 
 def sum_excesses(frequencies: Floats, spins: Spins, size: int) -> Floats:
