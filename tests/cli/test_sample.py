@@ -22,7 +22,8 @@ def ising(names):
 
 
 @pytest.mark.parametrize(
-    "names", [("1", "2"), ("1", "2", "3"), ("a",), ("#a", 'b,"c"', "é f"), tuple("abcdefghijkl")]
+    "names",
+    [("1", "2"), ("1", "2", "3"), ("a",), ("#a", 'b,"c"', "é f"), tuple(map(str, range(1, 13)))],
 )
 @pytest.mark.parametrize(("name", "count"), [("s.csv", 200), ("s.tsv", 8)])
 def test_a_sampled_file_reads_back_as_the_samples(names, name, count):

@@ -55,7 +55,7 @@ def _figure(model: Model) -> "Figure":
     if found is None or model.data_moments is None or model.model_moments is None:
         raise Refused("a model file holds no moments to draw; plot the result of infer")
     rows = 1 if model.J_error is None else 2
-    figure = Figure(figsize=(13, 0.4 + 4.2 * rows), layout="constrained")
+    figure = Figure(figsize=(13, 0.8 + 4.2 * rows), layout="constrained")
     panels = figure.subplots(rows, 3, width_ratios=[1.15, 1, 1], squeeze=False)
     couplings, singles, pairs = panels[0]
     (data_m, data_c), (model_m, model_c) = model.data_moments, model.model_moments

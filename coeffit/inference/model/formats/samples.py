@@ -13,7 +13,7 @@ from coeffit.runtime.reading import PathLike
 
 FASTA = ">"
 _LAYOUTS = {"": ",", ".csv": ",", ".txt": ",", ".tsv": "\t", ".fasta": FASTA, ".fa": FASTA}
-_BLOCK_VALUES = 1 << 18
+_BLOCK_VALUES, _FEW_POTTS_ROWS = 1 << 18, 100
 _BARE = re.compile(r"[-+*^]|[-+]?\d[\d.]*|\w+")
 
 
@@ -36,6 +36,8 @@ def sample_text(model: Model, indices: Indices, layout: str) -> Iterator[str]:
     states = model.states or (("1", "-1"),) * len(model.names)
     cells = tuple(tuple(map(_cell, labels)) for labels in states)
     if layout != FASTA:
+        if len(indices) <= max(len(model.names), _FEW_POTTS_ROWS if model.states else 0):
+            yield "# samples-in: rows; row-names: no\n"  # Too few rows to show which way they run.
         yield layout.join(_cell(name, quoted=True) for name in model.names) + "\n"
     step = max(1, _BLOCK_VALUES // len(model.names))
     for start in range(0, len(indices), step):
