@@ -110,7 +110,7 @@ def _most(answers: Sequence[bool]) -> bool:
 def _pattern(head: Cells) -> tuple[int, int] | None:
     """Return the place and the length of the digits in rows such as ``0110 75`` or ``75 0110``."""
     rows = [row.cells for row in islice(head.rows(), 200)]
-    rows = rows[min(3, len(rows) // 2) :]
+    rows = rows[min(3, max(0, len(rows) - 3)) :]  # Pass over a heading, but keep three rows.
     for place in (0, 1) if rows and all(len(cells) == 2 for cells in rows) else ():
         words = {cells[place] for cells in rows}
         alike = len(set(map(len, words))) == 1 and len(words) > 2 and len(min(words)) > 1
