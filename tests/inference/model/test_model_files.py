@@ -155,3 +155,18 @@ def test_damaged_ace_files_are_refused(text, tmp_path):
     (tmp_path / "bad.j").write_text(text)
     with pytest.raises(Refused, match=r"bad\.j"):
         load_model(tmp_path / "bad.j")
+
+
+@pytest.mark.parametrize("ending", ["", "\n\n\n\n\n"])
+def test_empty_lines_at_the_end_of_an_ace_file_lose_no_spin(potts, ending, tmp_path):
+    save_model(potts([3, 1, 2]), path := tmp_path / "m.j")
+    path.write_text(path.read_text().rstrip() + ending)
+    assert list(map(len, load_model(path).states)) == [3, 1, 2]
+
+
+def test_diagnostics_of_the_wrong_type_are_refused(tmp_path):
+    stored = json.loads(STORED.read_text())
+    stored["diagnostics"]["largest_eigenvalue"] = None
+    (tmp_path / "bad.json").write_text(json.dumps(stored))
+    with pytest.raises(Refused, match=r"bad\.json"):
+        load_model(tmp_path / "bad.json")

@@ -61,7 +61,9 @@ def _scored(pairs: Iterable[Any], model: Model) -> Iterable[object]:
 def read(content: str) -> Model:
     """Keys that this version does not know are ignored."""
     try:
-        return _model(json.loads(content))
+        model = _model(json.loads(content))
+        str(model)  # Diagnostics of the wrong types fail here, and not when they are shown.
+        return model
     except Refused:
         raise
     except KeyError as key:
