@@ -53,6 +53,13 @@ def as_data(table: Any, **options: Any) -> Data:
     [[-1, -1], [1, 1]]
     """
     chosen, is_raster = Options(**options), len(getattr(table, "shape", ())) > 2
+    rows: Any = getattr(table, "index", None)
+    weighed = getattr(chosen.weights, "index", None)
+    if hasattr(rows, "equals") and hasattr(weighed, "equals") and not rows.equals(weighed):
+        raise Refused(
+            "the weights and the frame have different indexes; give weights.reindex(frame.index) "
+            "to match them by label, or weights.to_numpy() to match them by place"
+        )
     return _read(table, chosen if is_raster else chosen.by_default(samples_in="rows"))
 
 

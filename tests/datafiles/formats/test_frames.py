@@ -128,3 +128,11 @@ def test_records_and_lists_are_refused(frame, bits):
     for table in frame.to_records(), pd.DataFrame({"a": list(bits)}):
         with pytest.raises(Refused, match=r"records|lists"):
             as_data(table)
+
+
+def test_a_series_of_weights_in_another_order_is_refused():
+    frame = pd.DataFrame({"a": [0, 1, 1], "b": [1, 1, 0]})
+    weights = pd.Series([1, 2, 3])
+    assert as_data(frame, weights=weights).weights.tolist() == [1, 2, 3]
+    with pytest.raises(Refused, match="different indexes"):
+        as_data(frame, weights=weights[::-1])
