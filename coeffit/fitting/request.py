@@ -108,11 +108,11 @@ def estimated_cost(request: Request) -> tuple[float, float]:
     usual_spins = lines * (0.42 if family.irreducible else 0.62)
     steps = 2 + request.digits / 2 / max(20, needed_digits(1, request.scale) - _SPARE_DIGITS)
     states = (3 * size + 40 * spins) * (2.0**usual_spins + 60) + 8 * 2.0 ** max(spins, CHECK_SPINS)
-    solves = states * steps * 3.3e-6 * max(1, request.digits / 400) ** 1.5
+    solves = states * steps * 1.3e-6 * max(1, request.digits / 400) ** 1.5
     if request.engine == "plain":  # and networkx takes a tenth of a second a diagram
-        solves = solves * 3 * max(spins, CHECK_SPINS) + 0.1 * size
-    sums = size**2 * (2e-7 if family.general else 1e-6) + 1e-9 * size * math.factorial(spins)
-    return solves + sums, 2e8 + 4e4 * size + 0.2 * size**2
+        solves = solves * 7 * max(spins, CHECK_SPINS) + 0.1 * size
+    sums = size**2 * (2e-7 if family.general else 5e-7) + 1e-9 * size * math.factorial(spins)
+    return solves + sums, 2e8 + 1e4 * size + 0.1 * size**2
 
 
 def _checked_scale(scale: Any) -> Fraction:
