@@ -29,11 +29,14 @@ PYTHON
         coeffit fit --output fitted.json
         coeffit derive --order 9
         coeffit certify fitted.json
+        coeffit certify potts
+        coeffit expand tap --order 3
         coeffit verify
         for format in latex pdf html sympy mathematica csv; do
             coeffit export general-irreducible --order 4 --format "$format" --output "export.$format"
         done
         coeffit infer spins.csv --method series --output model.json --plot model.png
+        coeffit sample model.json --count 10
     } >/dev/null
     echo "ok: $1"
 }

@@ -38,7 +38,8 @@ Outcome = tuple[str, bool]
 
 def certify() -> Iterator[Outcome]:
     """Certify every table's file, whether or not a script is known to write it."""
-    for path in sorted([*RESULTS.rglob("*.json"), *RESULTS.rglob("*.json.gz")]):
+    folders = {(RESULTS / name).parent for name in TABLES}
+    for path in sorted(path for folder in folders for path in folder.glob("*.json*")):
         result = coeffit.certify(path)
         spins = max(result.spins_needed.values())
         yield f"{path.relative_to(RESULTS)} is certified on {spins} spins", result.complete

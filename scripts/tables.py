@@ -35,6 +35,7 @@ TABLES: dict[str, tuple[Callable[..., coeffit.Expansion], str, int]] = {
     "fitted/zero-full-9.json": (coeffit.fit, "zero-full", 9),
     "fitted/general-irreducible-9.json": (coeffit.fit, "general-irreducible", 9),
     "fitted/general-full-7.json": (coeffit.fit, "general-full", 7),
+    "fitted/potts-7.json": (coeffit.fit, "potts", 7),
     "higher/zero-irreducible-19.json.gz": (coeffit.derive, "zero-irreducible", 19),
 }
 
