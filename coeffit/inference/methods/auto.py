@@ -6,4 +6,4 @@ from coeffit.inference.moments.value import Moments
 
 
 def fit(moments: Moments, request: Request) -> Fit:
-    return (exact if exact.is_quick(moments) else cluster).fit(moments, request)
+    return (exact.fit if exact.is_quick(moments) else cluster.fit)(moments, request)

@@ -70,7 +70,7 @@ def _level(moments: Moments, size: int, jobs: int | None) -> Floats:
     m, c = moments.m, moments.c
     shifts, excess = two_spin_excess(m, c)
     if size == 2:
-        return excess + np.diag(shifts.sum(axis=1))
+        return np.asarray(excess + np.diag(shifts.sum(axis=1)))
     clusters, masks = comb(len(m), size), parameter_masks(size)
     stride = max(1, _TASK_NANOSECONDS // _cluster_nanoseconds(size))
 

@@ -80,7 +80,7 @@ def similarity_weights(
         )
     # Rows of a whole number of vector registers compare several times faster.
     distinct = np.pad(samples[first], [(0, 0), (0, -sites % 32)])
-    copies, allowed = np.bincount(kinds, counts), int((1 - identity) * sites + 1e-9)
+    copies, allowed = np.bincount(kinds, counts).astype(float), int((1 - identity) * sites + 1e-9)
     blocks = np.array_split(distinct, len(first) // _ROWS_PER_TASK + 1)
     near = []
     with progress("comparing samples", len(first)) as advance:

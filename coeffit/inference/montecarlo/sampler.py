@@ -1,6 +1,6 @@
 """Heat-bath Monte Carlo, with one kernel for two states and one for more."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -105,12 +105,13 @@ class HeatBath:
         self, chain: Chain, count: int, sweeps: int, bias: Floats | None = None
     ) -> tuple[States, NDArray[np.int64]]:
         """Advance a chain. Return ``count`` states, ``sweeps`` sweeps apart, and their K."""
-        steps = np.zeros(self.spins) if bias is None else np.diff(bias)
-        slopes = self._whole(np.append(steps, 0), 2 * _RANGE)
+        steps = np.diff(np.zeros(self.spins + 1) if bias is None else bias)
+        slopes = self._whole(np.append(steps, 0.0), 2 * _RANGE)
         states, levels = np.empty((count, len(self.a)), np.uint8), np.empty(count, np.int64)
         fields = self.a + self.b[chain.state > 0].sum(axis=0, dtype=np.int32)
         model = (self.b, self.unit, slopes, self.members, self.ends, self.bounds)
-        kernel, table = (_ising, self.thresholds) if self.two_states else (_potts, _POWERS)
+        kernel: Callable[..., None] = _ising if self.two_states else _potts
+        table = self.thresholds if self.two_states else _POWERS
         kernel(*model, table, fields, chain.state, chain.stream, sweeps, states, levels)
         return states, levels
 
@@ -148,12 +149,12 @@ def _ising(
                 piece = slices[i]
                 if fields[i] + slope <= thresholds[piece]:
                     continue
-                old = np.int64(state[i])
+                old = int(np.int64(state[i]))
                 gain = fields[i] - old * _MARK + slopes[np.uint64(level - old)]
-                new = np.int64(gain > thresholds[piece + 1])
+                new = int(gain > thresholds[piece + 1])
                 if thresholds[piece] < gain <= thresholds[piece + 1]:
                     counter, bits = _next_bits(counter)
-                    new = np.int64((piece + _uniform(bits)) * (1 + np.exp(-gain * unit)) < 256)
+                    new = int((piece + _uniform(bits)) * (1 + np.exp(-gain * unit)) < 256)
                 if new != old:
                     level += new - old
                     slope = slopes[np.uint64(level)]
@@ -202,7 +203,7 @@ def _potts(
                     total += (np.int64(a) != old) * _odds((fields[a] - own) * scale, powers)
                     sums[a] = total
                 counter, bits = _next_bits(counter)
-                mark, new = _uniform(bits) * total, np.int64(first)
+                mark, new = _uniform(bits) * total, int(np.int64(first))
                 if mark < 1:
                     continue
                 for a in range(first, stop - np.uint64(1)):
@@ -249,7 +250,7 @@ def _flip_groups(
         gain, moved, others = 0.0, level, 0
         for n in range(ends[group], ends[group + 1]):
             i = members[n, 0]
-            old = np.int64(state[i])
+            old = int(np.int64(state[i]))
             for j in range(members[n, 1], members[n, 2]):
                 others += state[j] * (j != i)
             gain += (1 - 2 * old) * (fields[i] - old * b[i, i] + slopes[max(moved - old, 0)])

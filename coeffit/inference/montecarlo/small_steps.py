@@ -23,6 +23,7 @@ _PAIR_RATE, _PAIR_PADDING = 0.02, 0.02
 _FIELD_RATE, _FIELD_PADDING = 0.1, 0.002
 # No step changes a parameter by more than this, or expects to gain more than this many nats.
 _LONGEST_STEP, _MOST_GAIN = 0.3, 3.0
+_SLOWEST_PACE = 0.05
 _BLOCK_VALUES = 1 << 22
 
 
@@ -44,7 +45,7 @@ def refine(
         states, spent = steps * rows * _CHAINS, (simulation.work - began) / seconds
         report(f"refining, step {climb.steps}: {in_brief(misfit)}; {spent:.0%} of the budget")
         mean = mean + (latest - mean) * states / (averaged + states)
-        goal, last = GOAL if spent < 0.05 else GOOD_ENOUGH, steps < _STEPS
+        goal, last = GOAL if rows == _FIRST_ROWS else GOOD_ENOUGH, steps < _STEPS
         if last or (misfit.size < goal and noise(misfit) < 0.65 * goal):
             landscape = simulation.survey(mean, 200)
             affordable = (1 - spent) * seconds / simulation.state_seconds(SWEEPS)
@@ -56,9 +57,13 @@ def refine(
                 return best, best_steps
         if misfit.c > max(1.5 * least, 3 * misfit.noise_c, 1):  # The steps overshoot.
             pace, averaged = pace / 2, 0
-        elif misfit.c < 0.7 * goal or misfit.c > 0.93 * least or misfit.c < misfit.noise_c / 2:
-            averaged += states * (rows > _FIRST_ROWS and misfit.c < goal)
-            pace, rows = min(pace, 0.25 if misfit.c < goal else 1), 2 * rows
+        elif misfit.c < GOAL - 0.1 or misfit.c > 0.93 * least or misfit.c < misfit.noise_c / 2:
+            averaged += states * (rows > _FIRST_ROWS and misfit.c < GOOD_ENOUGH)
+            if misfit.c > max(GOOD_ENOUGH, 3 * misfit.noise_c):  # The prior is in the way.
+                climb.ridge = np.maximum(climb.ridge / 3, ridge.min())
+            elif misfit.c < GOOD_ENOUGH:  # The means lag for as long as the couplings drift.
+                pace = np.clip(pace / 2, _SLOWEST_PACE, 0.25)
+            rows *= 2
         else:
             averaged = 0
         least = min(least, misfit.c)

@@ -65,7 +65,7 @@ class _Cost:
         self.brake += max(damping, 0.5) * _PHANTOM_STATES * simulation.spins * one_state
         self.brake[:size] = 0.01 * variances[:size] + 2 / self.first.effective_count
         self.ridge = flatten(np.zeros(size), ridge)
-        self.scale = flatten(np.ones(size), simulation.gauge.pairs)
+        self.scale = flatten(np.ones(size), simulation.gauge.pairs.astype(float))
         self.scale /= np.sqrt(variances + self.brake + self.ridge)
         roots = np.sqrt(np.maximum(1 + simulation.eigenvalues, 0.1))
         self.whitening = (simulation.modes / roots @ simulation.modes.T).astype(np.float32)
