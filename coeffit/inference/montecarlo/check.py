@@ -16,7 +16,7 @@ from coeffit.inference.montecarlo.newton import refinement
 from coeffit.inference.montecarlo.runs import FIRST_STATES, GOAL, SWEEPS, Run, Simulation
 
 _CHECK_SECONDS, _REFINE_SECONDS = 30, 320
-_RARE_SHARE, _RARE_COUNT = 0.04, 200
+_RARE_SHARE, _RARE_COUNT = 0.02, 100
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def _ridge(simulation: Simulation) -> Floats:
     """
     samples = simulation.data.samples
     rarity = min(_RARE_SHARE, _RARE_COUNT / samples) / simulation.p
-    narrowing = np.outer(rarity, rarity) * (simulation.size > simulation.spins)
+    narrowing = np.outer(rarity, rarity) ** 1.5 * (simulation.size > simulation.spins)
     return np.asarray((1 + narrowing) / (samples * (4 * PRIOR_WIDTH) ** 2))
 
 

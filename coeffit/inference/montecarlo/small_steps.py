@@ -17,7 +17,7 @@ from coeffit.inference.montecarlo.sampler import Chain, HeatBath
 from coeffit.runtime.cores import in_threads
 
 _TEAMS, _CHAINS, _FIRST_ROWS = 4, 64, 16
-_STEPS, _STEPS_PER_SURVEY = 50, 25
+_STEPS, _STEPS_PER_SURVEY, _QUICK_STEPS = 50, 25, 500
 # The rates of the couplings and of the fields, and what each adds to the variances it divides by.
 _PAIR_RATE, _PAIR_PADDING = 0.02, 0.02
 _FIELD_RATE, _FIELD_PADDING = 0.1, 0.002
@@ -57,8 +57,12 @@ def refine(
                 return best, best_steps
         if misfit.c > max(1.5 * least, 3 * misfit.noise_c, 1):  # The steps overshoot.
             pace, averaged = pace / 2, 0
-        elif misfit.c < GOAL - 0.1 or misfit.c > 0.93 * least or misfit.c < misfit.noise_c / 2:
-            averaged += states * (rows > _FIRST_ROWS and misfit.c < GOOD_ENOUGH)
+        elif (
+            misfit.c < 0.8 * GOAL
+            or (climb.steps >= _QUICK_STEPS and misfit.c > 0.93 * least)
+            or rows > _FIRST_ROWS
+        ):
+            averaged = (averaged + states) // 2 * (rows > _FIRST_ROWS and misfit.c < GOOD_ENOUGH)
             if misfit.c > max(GOOD_ENOUGH, 3 * misfit.noise_c):  # The prior is in the way.
                 climb.ridge = np.maximum(climb.ridge / 3, ridge.min())
             elif misfit.c < GOOD_ENOUGH:  # The means lag for as long as the couplings drift.
