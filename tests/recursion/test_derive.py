@@ -101,7 +101,8 @@ def test_weights_beyond_a_machine_word_are_exact(fallbacks, lines, guard_trips):
 
 
 @pytest.mark.parametrize(
-    ("family", "graph"), [(ZERO, [18, 2, 2]), (ZERO, [13, 5, 5]), (GENERAL, [12, 2, 1]), (GENERAL, [22])]
+    ("family", "graph"),
+    [(ZERO, [18, 2, 2]), (ZERO, [13, 5, 5]), (GENERAL, [12, 2, 1]), (GENERAL, [22])],
 )
 def test_the_largest_weights_of_the_highest_orders_are_exact(fallbacks, family, graph):
     graphs, vertices = np.array([graph], np.uint8), 2 + (len(graph) > 1)
