@@ -14,7 +14,7 @@ from coeffit import derive, fit, save
 
 SEED = os.environ.get("COEFFIT_TEST_SEED", "")  # other moments, for a test that is repeated
 RUNS = {
-    "fit": (["fit", "--order", 13], lambda folder: fit(13, checkpoint=folder)),
+    "fit": (["fit", "--order", 14], lambda folder: fit(14, checkpoint=folder)),
     "derive": (["derive", "--order", 18], lambda folder: derive(18, checkpoint=folder)),
 }
 
