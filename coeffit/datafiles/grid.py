@@ -9,6 +9,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import chain, islice, pairwise
 from typing import Any
 
@@ -285,7 +286,7 @@ def _are_row_names(cells: Sequence[str], name: str | None, weights: str) -> bool
 
     It does if its heading is empty, or if it holds distinct words, ids, or a rising counter.
     """
-    values = [meaning(cell) for cell in cells]
+    values = list(map(cache(meaning), cells))
     variety = len(set(values) - {None})
     if name in _NO_NAME:
         if variety <= 2 < len(cells):

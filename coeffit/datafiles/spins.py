@@ -24,7 +24,7 @@ DROP = "--drop, which fits only the other spins"
 # How many samples and spins the first sample is compared with, and how few samples still tell.
 _COMPARED, _FEWEST_COMPARED = 200, 8
 _REPEATS = 4
-_BLOCK_VALUES = 1 << 18
+_BLOCK_VALUES = 1 << 16
 _NO_SPIN = re.compile(r"(.*[ _.])?id|time|t|trial|subject|counts?|weights?", re.IGNORECASE)
 _WEIGHTS_NAME = re.compile(r"(.*[ _.])?(counts?|weights?|wt|freq|frequency|prob|probability)", re.I)
 _CLEAR_RATIO, _CLEAR_LENGTH, _CLEAR_NAMED_LENGTH = 5, 100, 1000
@@ -218,21 +218,19 @@ class Spins:
 
     def _keys(self) -> Iterator[NDArray[np.intp]]:
         """Yield blocks of samples, with each cell as a flat index into a table like ``counts``."""
-        offsets = np.arange(len(self.places)) * len(self.grid.vocabulary.values)
+        step = max(1, min(_BLOCK_VALUES // len(self.places), len(self.symbols)))
+        offsets = np.tile(np.arange(len(self.places)) * len(self.grid.vocabulary.values), (step, 1))
         every = self.places == list(range(self.symbols.shape[1]))
-        step = max(1, _BLOCK_VALUES // len(self.places))
         for start in range(0, len(self.symbols), step):
-            block = self.symbols[start : start + step]
-            block = block if every else block[:, self.places]
-            yield np.add(
-                block if self._recoded is None else self._recoded[block], offsets, order="C"
-            )
+            block = self.symbols[start : start + step, slice(None) if every else self.places]
+            block = block if self._recoded is None else self._recoded[block]
+            yield np.add(block, offsets[: len(block)], order="C")
 
 
 def _are_patterns(samples: NDArray[np.int8], codes: Sequence[dict[Value, int]]) -> bool:
     """Tell whether all samples differ, although chance would make ten or more pairs equal."""
     crowded = len(samples) ** 2 > 20 * math.prod(map(len, codes))
-    return crowded and len(np.unique(samples, axis=0)) == len(samples)
+    return crowded and len({*map(bytes, samples)}) == len(samples)
 
 
 def _orient(grid: Grid, options: Options) -> tuple[Symbols, str, str]:

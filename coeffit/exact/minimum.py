@@ -257,9 +257,10 @@ def _refined(
             return log(total) - (logs * targets).sum(axis=0), logs
         gain, stalls = (places - reached, 0) if places > reached else (gain, stalls + 1)
         reached = max(reached, places)
-        with gmpy2.context(precision=gain + 2 * guard):
-            changes = factors * step(misfit, gmpy2.exp2(-places))
-        factors = factors + changes
+        if worst > gmpy2.exp2(8 - context.precision):  # a step on rounding noise only does harm
+            with gmpy2.context(precision=gain + 2 * guard):
+                changes = factors * step(misfit, gmpy2.exp2(-places))
+            factors = factors + changes
     raise CheckFailed(NOT_CONVERGED)
 
 

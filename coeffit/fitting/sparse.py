@@ -11,7 +11,7 @@ A *placement* puts the vertices of a skeleton on distinct spins, with each edge 
 
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from itertools import groupby
 from math import inf, lcm, prod
 from typing import Any, NamedTuple
@@ -97,6 +97,7 @@ class SparseSamples:
     def __init__(self, samples: Any) -> None:
         self._samples = np.array(samples)
         self.count, self.spins, _ = self._samples.shape
+        self._support = (self._samples != 0).any(axis=0).tobytes()
 
     def design(self, monomials: Monomials) -> Any:
         """Return each diagram's sum of distinct monomials, in a row for each slot."""
@@ -110,10 +111,9 @@ class SparseSamples:
     ) -> Iterator[tuple[int, Any, Any]]:
         """For each power of r, yield it, the slots that it reaches, and the terms' sum there."""
         kept = [row for row, value in enumerate(coefficients) if value]
-        monomials = monomials.part(kept)
-        slots, sums = self._sums(monomials)
-        if not len(slots):
+        if not kept or not len(_placed(monomials.pairs, self._support, self.spins)):
             return
+        slots, sums = self._sums(monomials := monomials.part(kept))
         weights = [coefficients[row] / n for row, n in zip(kept, monomials.symmetries, strict=True)]
         denominator = lcm(*(weight.denominator for weight in weights))
         numerators = np.array([int(weight * denominator) for weight in weights], object)
@@ -125,7 +125,7 @@ class SparseSamples:
     def _sums(self, monomials: Monomials) -> tuple[Any, Any]:
         """Return the slots where the skeleton fits, and each monomial's sum over its placements."""
         pairs, ends, exponents, _ = monomials
-        placed = _placements(_relations([monomials]), self._samples)[1]
+        placed = _placed(pairs, self._support, self.spins)
         sample, spins = np.arange(self.count).repeat(len(placed)), np.tile(placed, (self.count, 1))
         if not len(sample) or not len(exponents):
             return sample[:0], np.zeros((len(exponents), 0), object)
@@ -154,16 +154,28 @@ class SparseSamples:
         return np.unique(slot), sums
 
 
-def _relations(skeletons: Sequence[Monomials]) -> Any:
+@lru_cache(maxsize=512)
+def _placed(pairs: Pairs, support: bytes, spins: int) -> Any:
+    """Return one skeleton's placements. Many terms share a skeleton, and many samples a support."""
+    return _placements(_relations([pairs]), np.frombuffer(support, bool).reshape(1, spins, -1))[1]
+
+
+def vertices_of(pairs: Pairs) -> int:
+    """Return the number of a skeleton's vertices."""
+    return 1 + max(j for _, j in pairs)
+
+
+def _relations(skeletons: Sequence[Pairs]) -> Any:
     """Say how each two vertices are related, in the shape (vertices, vertices, skeletons).
 
     Smaller skeletons are padded with vertices that may lie anywhere.
     """
-    most = max(x.vertices for x in skeletons)
+    most = max(map(vertices_of, skeletons))
     relations = np.full((most, most, len(skeletons)), _ANYWHERE, np.uint8)
-    for table, x in zip(relations.T, skeletons, strict=True):
-        table[: x.vertices, : x.vertices] = np.where(np.eye(x.vertices), _SAME, _DISTINCT)
-        for i, j in x.pairs:
+    for table, pairs in zip(relations.T, skeletons, strict=True):
+        size = vertices_of(pairs)
+        table[:size, :size] = np.where(np.eye(size), _SAME, _DISTINCT)
+        for i, j in pairs:
             table[i, j] = table[j, i] = _JOINED
     return relations
 
@@ -195,7 +207,7 @@ class SkeletonStack:
 
     def __init__(self, skeletons: Sequence[Monomials]) -> None:
         # The vertices of highest degree are placed first, since they have the fewest choices.
-        relations = _relations(skeletons)
+        relations = _relations([x.pairs for x in skeletons])
         order = np.argsort(-(relations == _JOINED).sum(axis=1), axis=0, kind="stable")
         self._relations = relations[order[:, None], order, range(len(skeletons))]
         self._firsts = np.cumsum([0, *(len(x.exponents) for x in skeletons)])

@@ -99,7 +99,9 @@ def _terms(formula: Formula, batch: Batch, here: Batch, force: bool) -> tuple[Te
     """Fit the skeletons with 1, 2, … edges in turn, check the series, and return its terms."""
     edges = formula.lines + (formula.ends == 2)
     flips, seconds = _surveyed(formula, edges, force)
-    check_comparisons(formula, edges + 1)
+    # The named formulas have no threshold. A test runs both searches on each of them.
+    if searched := id(formula.function) not in map(id, NAMED.values()):
+        check_comparisons(formula, edges + 1)
     known: list[Found] = []
     levels = skeletons(edges, flips and not formula.general)
     for size, level in enumerate(levels, 1):
@@ -114,15 +116,21 @@ def _terms(formula: Formula, batch: Batch, here: Batch, force: bool) -> tuple[Te
             print(f"coeffit: warning: {formula.name} {what}", file=sys.stderr)
         known += [found for result in results for found in _found_in(result)]
     _check_series(formula, known, max(vertices_of(pairs) for level in levels for pairs in level))
+    if searched:
+        _check_growing(formula, edges + 1, seconds)
+    return collected(term for found in known for term in found.terms())
+
+
+def _check_growing(formula: Formula, most_spins: int, fit_seconds: float) -> None:
+    """Search for a jump or a kink on 4 spins and, if that is quick, on ``most_spins`` too."""
     start, reached = time.process_time(), check_smoothness(formula, 4)
     if reached < 1e-30:  # the fit would have failed with so small a radius, so this is noise
         raise NoSeries(formula.lines, 4)
-    if edges > 3 and time.process_time() - start < _QUICK_SECONDS + seconds / 50:
-        check_smoothness(formula, edges + 1)
+    if most_spins > 4 and time.process_time() - start < _QUICK_SECONDS + fit_seconds / 50:
+        check_smoothness(formula, most_spins)
     if reached < ORDINARY:
         what = f"is singular, fails or varies too fast near correlations of {reached:.0e}"
         print(f"coeffit: warning: {formula.name} {what}; the checks end there", file=sys.stderr)
-    return collected(term for found in known for term in found.terms())
 
 
 def _surveyed(formula: Formula, edges: int, force: bool) -> tuple[bool, float]:

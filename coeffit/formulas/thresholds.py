@@ -10,13 +10,14 @@ at its values as the correlations grow to an ordinary size.
 
 import dis
 import sys
+import threading
 import time
 import traceback
 from collections import Counter
 from contextlib import suppress
+from ctypes import c_ulong, py_object, pythonapi
 from dataclasses import replace
 from functools import partial, partialmethod
-from itertools import count
 from typing import Any
 
 import mpmath
@@ -196,15 +197,21 @@ class _Interpolation:
 
 
 def _within(seconds: float, function: Function, m: Any, c: Any) -> Any:
-    """Call a function, and interrupt it after some CPU time: a loop may never end at large c."""
-    end, calls, before = time.process_time() + seconds, count(), sys.gettrace()
+    """Call a function, and interrupt it after some CPU time: a loop may never end at large c.
 
-    def on_call(*_: Any) -> None:
-        if next(calls) % 64 == 0 and time.process_time() > end:
-            raise TimeoutError
+    A second thread raises the error in this one. A trace function would slow mpmath fourfold.
+    """
+    end, done, caller = time.process_time() + seconds, threading.Event(), threading.get_ident()
 
-    sys.settrace(on_call)
+    def watch() -> None:
+        while not done.wait(_PATIENCE_SECONDS / 4):
+            if time.process_time() > end:
+                pythonapi.PyThreadState_SetAsyncExc(c_ulong(caller), py_object(TimeoutError))
+                break
+
+    (watcher := threading.Thread(target=watch, daemon=True)).start()
     try:
         return function(m, c)
     finally:
-        sys.settrace(before)
+        done.set()
+        watcher.join()

@@ -19,7 +19,7 @@ from coeffit.inference.fit_request import Fit, Request, check_cost
 from coeffit.inference.moments import Moments
 from coeffit.runtime.resources import in_threads, progress
 
-_TASK_NANOSECONDS = 10**8
+_TASK_NANOSECONDS = 2 * 10**7
 _QUICK_NANOSECONDS = 5 * 10**9
 _LARGEST_DEFAULT = 4
 # Inclusion and exclusion multiplies rounding errors by its largest weight.

@@ -29,7 +29,7 @@ from coeffit.runtime.numbers import float_number
 Source = PathLike | Data | ArrayLike
 
 _MAX_SAMPLES = 10**12
-_BLOCK_VALUES = 1 << 20
+_BLOCK_VALUES = 1 << 16
 # By default a state is rare below this many samples, with the frequency kept within these bounds.
 _RARE_COUNT, _RARE_BOUNDS = 5, (0.001, 0.01)
 
@@ -241,12 +241,13 @@ def _checked_rows(data: Data) -> Rows:
     rows = np.asarray(data.samples if data.sequences is None else data.sequences)
     most = np.subtract(sizes_of(data.states) or 2, 1)
     shaped = rows.ndim == 2 and rows.size and np.shape(most) in ((), rows.shape[1:])
-    if not (shaped and rows.min() >= -1 and (rows <= most).all()):
+    if not (shaped and rows.min() >= -1 and (rows.max(0 if most.ndim else None) <= most).all()):
         raise Refused("a Data needs a table of ±1, or of indices into its states; see as_data")
     check_spin_count(rows.shape[1])
     if data.states is not None or rows.min() >= 0:
         return rows.astype(np.int8)
-    return np.asarray((rows > 0).view(np.int8) - (rows == 0).view(np.int8))
+    up: Rows = (rows > 0).view(np.int8)
+    return up if np.count_nonzero(rows) == rows.size else up - (rows == 0)
 
 
 def _pool_states(

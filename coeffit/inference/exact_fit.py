@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg.lapack import dposv
+from threadpoolctl import threadpool_limits
 
 from coeffit.errors import CheckFailed, Refused
 from coeffit.inference.closed_forms import fit_loops, pair_excess, tree_fit
@@ -76,7 +77,8 @@ def fit_exactly(moments: Moments, request: Request) -> Fit:
         h, J = fit_loops(moments, request).parameters
         shifts, excess = pair_excess(moments.m, moments.c)
         guesses.append(encoding.parameters(h + shifts.sum(axis=1), J + excess))
-    with progress("Newton steps", None) as advance:
+    # The sum has threads of its own, and those of the BLAS would only compete with them.
+    with threadpool_limits(1, user_api="blas"), progress("Newton steps", None) as advance:
         found = fit_frequencies(
             moments.frequencies, spins, moments.joined(spins), guesses, request.jobs, advance
         )
