@@ -18,7 +18,7 @@ import numpy as np
 from coeffit.inference.encoding import Codes, Floats, Singles
 from coeffit.inference.estimator import Tally
 from coeffit.inference.heat_bath import Chain
-from coeffit.inference.moments import Misfit, moment_variances, noise
+from coeffit.inference.moments import Misfit, beyond_noise, moment_variances, noise
 from coeffit.inference.multicanonical import Run, Simulation
 from coeffit.runtime.numbers import Array
 from coeffit.runtime.resources import in_threads
@@ -126,7 +126,7 @@ def refine(simulation: Simulation, start: Run, seconds: float, prior: bool) -> t
             report(f"checking afresh: {in_brief(run.misfit)}")
             if not best_steps or run.misfit.size < best.misfit.size:
                 best, best_steps = run, ascent.steps
-            if last or best.misfit.size <= goal:
+            if last or (best.misfit.size <= 1 and beyond_noise(best.misfit) <= goal):
                 return best, best_steps
         averaged = averaged // 2 if 0.7 * least < found.c < _GOOD_ENOUGH else 0
         late, stalled = ascent.steps >= tuning.quick_steps, found.c > 0.96 * least
