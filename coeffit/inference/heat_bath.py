@@ -34,6 +34,7 @@ Replica = tuple[Integers, Floats, float, Floats, Integers, Codes, Stream]
 _RANGE = 1 << 30
 # The logit at the edges of 256 equal slices of (0, 1). One random byte settles most Ising updates.
 _LOGITS = np.concatenate([[-np.inf], np.log(np.arange(1, 256) / np.arange(255, 0, -1)), [np.inf]])
+_LOGS = np.log(np.arange(256).clip(1))
 # A table of exp(x) for x from −40 to 40.
 _STEPS_PER_NAT = 64
 _MIDDLE = 40 * _STEPS_PER_NAT
@@ -178,7 +179,7 @@ def _run(
                 if len(couplings) == len(bounds) - 1:
                     _sweep_two_states(replica, sweeps, words)
                 else:
-                    _sweep_many_states(replica, sweeps, bounds, sums)
+                    _sweep_many_states(replica, sweeps, words, bounds, sums)
                 if len(totals):
                     _flip_all(replica, totals)
                 state = bounds, scales[top], fields[rung], ladder[rung]
@@ -195,8 +196,8 @@ def _run(
                         _swap(fields[rung], fields[rung + 1])
                         energies[row, rung] -= gap
                         energies[row, rung + 1] += gap
-        for group in range(len(ends) - 1):  # The last replica above was that of the model.
-            _flip_group(replica, bounds, members[ends[group] : ends[group + 1]])
+        if len(members):  # The last replica above was that of the model.
+            _flip_groups(replica, bounds, members, ends)
         for i in range(len(bounds) - 1):
             records[row, i] = ladder[top, i]
 
@@ -227,21 +228,34 @@ def _sweep_two_states(replica: Replica, sweeps: int, words: Stream) -> None:
 
 
 @compiled
-def _sweep_many_states(replica: Replica, sweeps: int, bounds: Indices, sums: Floats) -> None:
-    """Do the same for spins of any number of states. ``sums`` is room for one spin's odds."""
+def _sweep_many_states(
+    replica: Replica, sweeps: int, words: Stream, bounds: Indices, sums: Floats
+) -> None:
+    """Do the same for spins of any number of states. ``sums`` is room for one spin's odds.
+
+    The odds of a change are at most the number of other states times the odds of the likeliest.
+    In most updates the spin's byte lies above that bound, and no exponential is needed.
+    """
     couplings, rises, scale, offsets, fields, codes, stream = replica
-    level = _level(codes)
+    level, slices = _level(codes), words.view(np.uint8)
     for _ in range(sweeps):
+        for word in range(len(words)):
+            words[word] = _random_bits(stream)
         for i in range(len(codes)):
             first, width, old = bounds[i], bounds[i + 1] - bounds[i], int(np.int64(codes[i]))
             zero, a = -rises[np.uint64(level - (old > 0))], np.uint64(first + max(old - 1, 0))
-            own = scale * fields[a] + offsets[a] if old else zero
+            own, rival = (scale * fields[a] + offsets[a], zero) if old else (zero, -np.inf)
+            for k in range(width):
+                a = np.uint64(first + k)
+                rival = max(rival, scale * fields[a] + offsets[a] - 1e300 * (k + 1 == old))
+            if rival - own + _LOGS[np.uint64(width)] <= _LOGITS[slices[i]]:
+                continue
             # Add up each state's odds against the present one, which takes the interval [0, 1).
             total = 1 + (old > 0) * _odds(zero - own)
             for k in range(width):
                 sums[k], a = total, np.uint64(first + k)
                 total += (k + 1 != old) * _odds(scale * fields[a] + offsets[a] - own)
-            mark, new = _uniform(stream) * total, 0
+            mark, new = (1 - (slices[i] + _uniform(stream)) / 256) * total, 0
             if mark >= 1:
                 for k in range(width):
                     new += sums[k] <= mark
@@ -263,27 +277,32 @@ def _flip_all(replica: Replica, totals: Indices) -> None:
 
 
 @compiled
-def _flip_group(replica: Replica, bounds: Indices, members: Indices) -> None:
-    """Offer to flip each variable of a group. A row of ``members`` is a variable and its spin.
+def _flip_groups(replica: Replica, bounds: Indices, members: Indices, ends: Indices) -> None:
+    """Offer each group to flip all its variables. ``members`` and ``ends`` are as in ``_run``.
 
-    There is no offer while one of those spins is in a third state.
+    There is no offer while one of the group's spins is in a third state.
     """
     couplings, rises, scale, offsets, fields, codes, stream = replica
-    level, gain = _level(codes), 0.0
-    for n in range(len(members)):
-        a, i = members[n, 0], members[n, 1]
-        if codes[i] and codes[i] != a - bounds[i] + 1:
-            return
-        sign, field = -1 if codes[i] else 1, 1.0 * fields[a]
-        for k in range(n):  # The field after the earlier members have flipped.
-            field += (-1.0 if codes[members[k, 1]] else 1.0) * couplings[a, members[k, 0]]
-        gain += sign * (scale * field + offsets[a] + rises[level + min(sign, 0)])
-        level += sign
-    if _uniform(stream) * (1 + np.exp(-gain)) < 1:
-        for a, i in members:
-            old = int(np.int64(codes[i]))
-            codes[i] = new = 0 if old else a - bounds[i] + 1
-            _move(couplings, fields, bounds[i], old, new)
+    before = _level(codes)
+    for group in range(len(ends) - 1):
+        level, gain = before, 0.0
+        for n in range(ends[group], ends[group + 1]):
+            a, i = members[n, 0], members[n, 1]
+            if codes[i] and codes[i] != a - bounds[i] + 1:
+                break
+            sign, field = -1 if codes[i] else 1, 1.0 * fields[a]
+            for k in range(ends[group], n):  # The field after the earlier members have flipped.
+                field += (-1.0 if codes[members[k, 1]] else 1.0) * couplings[a, members[k, 0]]
+            gain += sign * (scale * field + offsets[a] + rises[level + min(sign, 0)])
+            level += sign
+        else:
+            if _uniform(stream) * (1 + np.exp(-gain)) < 1:
+                for n in range(ends[group], ends[group + 1]):
+                    a, i = members[n, 0], members[n, 1]
+                    old = int(np.int64(codes[i]))
+                    codes[i] = new = 0 if old else a - bounds[i] + 1
+                    _move(couplings, fields, bounds[i], old, new)
+                before = level
 
 
 @compiled
