@@ -1,6 +1,7 @@
 """The errors that coeffit raises on purpose. Each message is one line: the cause, then a remedy."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral
 
 
@@ -20,14 +21,25 @@ class Refused(CoeffitError, ValueError):
     exit_status = 2
 
 
+@contextmanager
+def within(place: object) -> Iterator[None]:
+    """Put a place, such as a file's name, before any refusal that the block raises."""
+    try:
+        yield
+    except Refused as refusal:
+        raise Refused(f"{place}: {refusal}") from None
+    except MemoryError:
+        raise Refused(f"{place}: it does not fit in memory; allow the process more") from None
+
+
 def printable(text: str) -> str:
     """Spell out control characters, so that a name cannot steer a terminal or break a line."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def shortened(text: str) -> str:
-    """Make a user's text fit for a one-line message."""
-    return printable(text[:40]) + "..." * (len(text) > 40)
+def shortened(text: str, most: int = 40) -> str:
+    """Make a user's text fit for a label or a one-line message: its first ``most`` characters."""
+    return printable(text[:most]) + "..." * (len(text) > most)
 
 
 def some_of(texts: Iterable[str], most: int = 6) -> str:

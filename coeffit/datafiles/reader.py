@@ -31,7 +31,7 @@ from coeffit.datafiles.numpy_files import read_numpy
 from coeffit.datafiles.reading_options import Options
 from coeffit.datafiles.spins import Spins
 from coeffit.datafiles.spreadsheets import frame_table, read_frame, read_workbook
-from coeffit.errors import Refused
+from coeffit.errors import Refused, within
 from coeffit.runtime.files import PathLike, opened
 
 _SUFFIXES = {".p": "ace", ".a2m": "a2m", ".a3m": "a2m"}
@@ -161,25 +161,20 @@ def _content(path: Any, options: Options, declared: str | None) -> Iterator[Cont
     by_name = _SUFFIXES.get(os.path.splitext(os.fspath(path).lower().removesuffix(".gz"))[1])
     if declared is None or (declared, by_name) == ("alignment", "a2m"):
         declared = by_name
-    with opened(path) as file, Source(file, declared) as source:
-        try:
-            with parsing("archive"):
-                for line in FORMATS:
-                    read, kind, flags, sign = line
-                    if source.starts(sign) if isinstance(sign, bytes) else sign(source, options):
-                        break
-            is_text = "encoding" in flags
-            if is_text and (unread := next(filter(source.starts, _UNREAD), None)):
-                raise Refused(f"it is {_UNREAD[unread]}; {SAVE_AS}")
-            options.allow_only(flags, kind)
-            if options.input_format in _SUFFIXES.values() and not is_text:
-                raise Refused(f"--input-format {options.input_format} does not apply to a {kind}")
-            with nullcontext() if is_text else parsing(kind):
-                yield read(source, options)
-        except Refused as refusal:
-            raise Refused(f"{path}: {refusal}") from None
-        except MemoryError:
-            raise Refused(f"{path}: it does not fit in memory; allow more, or split it") from None
+    with opened(path) as file, Source(file, declared) as source, within(path):
+        with parsing("archive"):
+            for line in FORMATS:
+                read, kind, flags, sign = line
+                if source.starts(sign) if isinstance(sign, bytes) else sign(source, options):
+                    break
+        is_text = "encoding" in flags
+        if is_text and (unread := next(filter(source.starts, _UNREAD), None)):
+            raise Refused(f"it is {_UNREAD[unread]}; {SAVE_AS}")
+        options.allow_only(flags, kind)
+        if options.input_format in _SUFFIXES.values() and not is_text:
+            raise Refused(f"--input-format {options.input_format} does not apply to a {kind}")
+        with nullcontext() if is_text else parsing(kind):
+            yield read(source, options)
 
 
 def read_rows(path: PathLike) -> list[Row]:

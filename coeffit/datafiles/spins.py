@@ -223,8 +223,8 @@ class Spins:
         every = self.places == list(range(self.symbols.shape[1]))
         for start in range(0, len(self.symbols), step):
             block = self.symbols[start : start + step, slice(None) if every else self.places]
-            block = block if self._recoded is None else self._recoded[block]
-            yield np.add(block, offsets[: len(block)], order="C")
+            symbols = block if self._recoded is None else self._recoded[block]
+            yield np.add(symbols, offsets[: len(block)], order="C")
 
 
 def _are_patterns(samples: NDArray[np.int8], codes: Sequence[dict[Value, int]]) -> bool:

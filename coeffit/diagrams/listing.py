@@ -38,7 +38,8 @@ def list_diagrams(
     asked, order = Family.asked(magnetization, basis, model), checked_order(order)
     family = Family(asked.magnetization, basis)
     one_of(enumerator, "enumerator", _SECONDS_PER_DIAGRAM)
-    size = estimated_splittings(order) if asked.potts else family.estimated_size(order)
+    # The work, counted in diagrams. Each Potts order has about eight times as many splittings.
+    size = 4e3 * 8.0 ** (order - 7) if asked.potts else family.estimated_size(order)
     seconds, memory = size * _SECONDS_PER_DIAGRAM[enumerator], size * _BYTES_PER_DIAGRAM
     check_cost(f"listing the diagrams of order {order}", seconds, memory, force)
     if enumerator == "networkx":
@@ -51,11 +52,6 @@ def list_diagrams(
     compiled = family.worth_compiling(order)
     lists = [copy_splittings(x) if asked.potts else family.diagrams_on(x, compiled) for x in stacks]
     return sorted((diagram for diagrams in lists for diagram in diagrams), key=sort_key)
-
-
-def estimated_splittings(order: int) -> float:
-    """Estimate the work of listing the Potts diagrams of one order, in diagrams."""
-    return float(4e3 * 8.0 ** (order - 7))
 
 
 def copy_splittings(matrices: Bytes) -> list[Diagram]:

@@ -11,7 +11,9 @@ from typing import Any
 from coeffit.diagrams.diagram import TIE, Diagram
 from coeffit.diagrams.family import Family, checked_order
 from coeffit.errors import Refused
+from coeffit.expansion.evaluation import quantities
 from coeffit.expansion.loops import add_loop_terms, loop_cost
+from coeffit.expansion.notation import Series, expansion_latex, expansion_text, to_sympy
 from coeffit.expansion.terms import Terms
 from coeffit.runtime.batch import Batch
 from coeffit.runtime.resources import check_cost
@@ -99,20 +101,14 @@ class Expansion:
         ``c`` is a symmetric matrix whose diagonal is ignored. Floats give a float, and mpmath
         numbers give an mpmath number at the working precision.
         """
-        from coeffit.expansion.evaluation import quantities
-
         return quantities.entropy(self, m, c)
 
     def couplings(self, m: Any, c: Any) -> Any:
         """Return the symmetric matrix J, for the same arguments as ``entropy``."""
-        from coeffit.expansion.evaluation import quantities
-
         return quantities.couplings(self, m, c)
 
     def fields(self, m: Any, c: Any) -> Any:
         """Return the vector h, for the same arguments as ``entropy``."""
-        from coeffit.expansion.evaluation import quantities
-
         return quantities.fields(self, m, c)
 
     def orders(
@@ -133,8 +129,6 @@ class Expansion:
         >>> [round(float(J[0, 1]), 6) for J in terms]  # artanh c = c + c³/3 + c⁵/5 + …
         [0.0, 0.3, 0.0, 0.009, 0.0, 0.000486]
         """
-        from coeffit.expansion.evaluation import quantities
-
         return quantities.orders(self, m, c, quantity, "spread" if expand_loops else "summed")
 
     def radius(self, m: Any, c: Any) -> float:
@@ -147,8 +141,6 @@ class Expansion:
         >>> round(load("zero-irreducible", 7).radius([0, 0], [[1, 0.25], [0.25, 1]]), 6)
         4.0
         """
-        from coeffit.expansion.evaluation import quantities
-
         return quantities.radius(self, m, c)
 
     def to_sympy(
@@ -166,8 +158,6 @@ class Expansion:
         ``ends`` is ``(i, j)`` or ``(i,)``, by default the first spins. The other options are those
         of ``export``. It needs the extra ``sympy``.
         """
-        from coeffit.expansion.notation import Series, to_sympy
-
         if self.model == "potts":
             raise Refused("to_sympy does not apply to a Potts table; export it as latex or csv")
         series = Series.of(self, quantity).selected(from_order, min_spins, variables)
@@ -178,8 +168,6 @@ class Expansion:
         return Expansion, (*kind, self.terms, self.method, dict(self.details), self.model)
 
     def __str__(self) -> str:
-        from coeffit.expansion.notation import expansion_text
-
         return expansion_text(self)
 
     def __repr__(self) -> str:
@@ -190,6 +178,4 @@ class Expansion:
         )
 
     def _repr_latex_(self) -> str:
-        from coeffit.expansion.notation import expansion_latex
-
         return expansion_latex(self)

@@ -15,10 +15,17 @@ from typing import Any
 from coeffit.diagrams.diagram import MAX_LINES, MAX_VERTICES, checked_graph
 from coeffit.diagrams.family import Family, checked_order
 from coeffit.diagrams.marked import Term
-from coeffit.errors import Refused, one_of, whole_number
+from coeffit.errors import Refused, one_of, whole_number, within
 from coeffit.expansion.derivatives import ENDS
 from coeffit.expansion.notation.monomials import columns, monomial_text
-from coeffit.runtime.files import PathLike, decode_text, opened, read_bytes, write_file
+from coeffit.runtime.files import (
+    PathLike,
+    asks_for_gzip,
+    decode_text,
+    opened,
+    read_bytes,
+    write_file,
+)
 
 _LEFT_SIDES = {
     ("coupling", "zero"): "J_ij",
@@ -78,8 +85,7 @@ class FormulaSeries:
     def save(self, path: PathLike) -> None:
         """Write the series as JSON, gzipped if the name ends in ``.gz``."""
         content = formula_json(self).encode()
-        zipped = os.fspath(path).lower().endswith(".gz")
-        write_file(path, gzip.compress(content, mtime=0) if zipped else content)
+        write_file(path, gzip.compress(content, mtime=0) if asks_for_gzip(path) else content)
 
     def __str__(self) -> str:
         left, first = _LEFT_SIDES[self.quantity, self.magnetization], self.first_differences
@@ -146,10 +152,8 @@ def load_formula_series(path: PathLike) -> FormulaSeries:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise Refused(f"{path} is not valid JSON: {error}") from None
-    try:
+    with within(path):
         return _series(content)
-    except Refused as error:
-        raise Refused(f"{path}: {error}") from None
 
 
 def _series(content: Any) -> FormulaSeries:
@@ -174,12 +178,10 @@ def _terms(content: dict[str, Any], key: str, ends: int) -> tuple[Term, ...]:
         raise Refused(f"{key!r} must be a list")
     terms: dict[str, Term] = {}
     for number, entry in enumerate(content[key], 1):
-        try:
+        with within(f"entry {number} of {key!r}"):
             term = _term(entry, ends)
             if terms.setdefault(term.name, term) is not term:
                 raise Refused("its diagram is listed twice")
-        except Refused as error:
-            raise Refused(f"entry {number} of {key!r}: {error}") from None
     return collected(terms.values())
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,8 @@ _BITS = 256
 MAX_CONDITION = 1e12
 _MAX_REFINEMENTS = 40
 
-_thread_pools = cache(ThreadpoolController)
+# With several threads, rounding would depend on the number of cores.
+_in_one_thread = ThreadpoolController().wrap(limits=1)
 
 
 @dataclass(frozen=True)
@@ -26,19 +26,9 @@ class LeastSquares:
     """The largest residual, as a fraction of its row's length."""
 
 
+@_in_one_thread  # type: ignore[untyped-decorator]
 def least_squares(design: Any, targets: list[Any]) -> LeastSquares:
     """Fit rational ``targets`` with the columns of ``design``, an array of Python integers."""
-    with _thread_pools().limit(limits=1):  # so that rounding does not depend on the cores
-        return _refined_solution(design, targets)
-
-
-def condition_number(design: Any) -> float:
-    """Return the condition number that ``least_squares`` would find, given enough rows."""
-    with _thread_pools().limit(limits=1):
-        return float(np.linalg.cond(_balanced(design)[0]))
-
-
-def _refined_solution(design: Any, targets: list[Any]) -> LeastSquares:
     scaled, row_sizes, column_sizes = _balanced(design)
     q, r = np.linalg.qr(scaled)
     singular = np.linalg.svdvals(r)
@@ -58,6 +48,12 @@ def _refined_solution(design: Any, targets: list[Any]) -> LeastSquares:
     misfit = np.abs(residual.astype(float) / _lengths(design.astype(float), 1)).max() / 2**_BITS
     values = [Fraction(x, 2**_BITS) for x in solution]
     return LeastSquares(values, float(singular[0] / singular[-1]), float(misfit))
+
+
+@_in_one_thread  # type: ignore[untyped-decorator]
+def condition_number(design: Any) -> float:
+    """Return the condition number that ``least_squares`` would find, given enough rows."""
+    return float(np.linalg.cond(_balanced(design)[0]))
 
 
 def _balanced(design: Any) -> tuple[Any, Any, Any]:

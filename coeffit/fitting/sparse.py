@@ -100,7 +100,10 @@ class SparseSamples:
         self._support = (self._samples != 0).any(axis=0).tobytes()
 
     def design(self, monomials: Monomials) -> Any:
-        """Return each diagram's sum of distinct monomials, in a row for each slot."""
+        """Return each diagram's sum of distinct monomials, in a row for each slot.
+
+        The support must contain the diagrams' skeleton.
+        """
         slots, sums = self._sums(monomials)
         design = np.zeros((self.count * self.spins ** len(monomials.ends), len(sums)), object)
         design[slots] = sums.T
@@ -123,12 +126,13 @@ class SparseSamples:
             yield power, slots, numerators[rows] @ sums[rows].astype(object) * mpq(1, denominator)
 
     def _sums(self, monomials: Monomials) -> tuple[Any, Any]:
-        """Return the slots where the skeleton fits, and each monomial's sum over its placements."""
+        """Return the slots where the skeleton fits, and each monomial's sum over its placements.
+
+        The skeleton must fit somewhere.
+        """
         pairs, ends, exponents, _ = monomials
         placed = _placed(pairs, self._support, self.spins)
         sample, spins = np.arange(self.count).repeat(len(placed)), np.tile(placed, (self.count, 1))
-        if not len(sample) or not len(exponents):
-            return sample[:0], np.zeros((len(exponents), 0), object)
         slot = sample
         for end in ends:
             slot = slot * self.spins + spins[:, end]
@@ -160,20 +164,14 @@ def _placed(pairs: Pairs, support: bytes, spins: int) -> Any:
     return _placements(_relations([pairs]), np.frombuffer(support, bool).reshape(1, spins, -1))[1]
 
 
-def vertices_of(pairs: Pairs) -> int:
-    """Return the number of a skeleton's vertices."""
-    return 1 + max(j for _, j in pairs)
-
-
 def _relations(skeletons: Sequence[Pairs]) -> Any:
     """Say how each two vertices are related, in the shape (vertices, vertices, skeletons).
 
     Smaller skeletons are padded with vertices that may lie anywhere.
     """
-    most = max(map(vertices_of, skeletons))
-    relations = np.full((most, most, len(skeletons)), _ANYWHERE, np.uint8)
-    for table, pairs in zip(relations.T, skeletons, strict=True):
-        size = vertices_of(pairs)
+    sizes = [1 + max(map(max, pairs)) for pairs in skeletons]
+    relations = np.full((max(sizes), max(sizes), len(sizes)), _ANYWHERE, np.uint8)
+    for table, pairs, size in zip(relations.T, skeletons, sizes, strict=True):
         table[:size, :size] = np.where(np.eye(size), _SAME, _DISTINCT)
         for i, j in pairs:
             table[i, j] = table[j, i] = _JOINED

@@ -62,8 +62,8 @@ def cluster(m: Any, c: Any, size: int) -> Any:
     added: dict[tuple[int, int], list[Any]] = defaultdict(list)
     for group in chain(*(combinations(range(len(m)), k) for k in range(2, size + 1))):
         part = [[rows[i][j] for j in group] for i in group]
-        if any(sum(map(bool, row)) == 1 for row in part):
-            continue  # an independent spin adds nothing
+        if 0 in (links := [sum(map(bool, x)) - 1 for x in part]) or sum(links) < 2 * len(part) - 2:
+            continue  # a group that falls into independent parts adds nothing
         exact = solve([m[i] for i in group], part, digits=mpmath.mp.dps).couplings
         inverse = mpmath.inverse(part)
         for (a, i), (b, j) in combinations(enumerate(group), 2):

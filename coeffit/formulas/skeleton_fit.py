@@ -19,14 +19,7 @@ from coeffit.diagrams.canonical import canonical_forms
 from coeffit.diagrams.marked import Term
 from coeffit.fitting.least_squares import MAX_CONDITION, condition_number, least_squares
 from coeffit.fitting.rounding import round_to_fraction
-from coeffit.fitting.sparse import (
-    Monomials,
-    Pairs,
-    SparseSamples,
-    by_skeleton,
-    pairs_of,
-    vertices_of,
-)
+from coeffit.fitting.sparse import Monomials, Pairs, SparseSamples, by_skeleton, pairs_of
 from coeffit.formulas.calls import NEGLIGIBLE, Formula, NoSeries, integer_sample
 
 Ends = tuple[int, ...]
@@ -57,6 +50,11 @@ def skeletons(most_edges: int, even: bool) -> list[list[Pairs]]:
                 child = _matrix((*pairs, pair), [1] * (len(pairs) + 1))
                 children.add(pairs_of(canonical_forms(child[None])[0][0]))
     return list(map(sorted, levels))
+
+
+def vertices_of(pairs: Pairs) -> int:
+    """Return the number of a skeleton's vertices."""
+    return 1 + max(j for _, j in pairs)
 
 
 def _matrix(pairs: Pairs, multiplicities: Sequence[int]) -> Any:

@@ -1,18 +1,16 @@
 """What a method is asked, what it answers, and when it refuses to start."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from coeffit.errors import Refused
 from coeffit.inference.encoding import Parameters
-from coeffit.runtime.resources import duration
+from coeffit.runtime.resources import YEAR, duration
 
 # An expansion whose last term moves J by more than this has not settled.
 SETTLED = 0.1
 _PATIENT_SECONDS = 1200
-_YEAR = 365 * 86400
 
 
 @dataclass(frozen=True)
@@ -54,11 +52,6 @@ class Fit:
 def check_cost(task: str, nanoseconds: int, remedy: str, force: bool) -> None:
     """Refuse past 20 minutes of one core unless forced, and past a year in any case."""
     seconds = nanoseconds // 10**9
-    if seconds > _YEAR:
-        years = seconds // _YEAR  # Possibly too large for a float.
-        time = duration(seconds) if years < 1000 else f"10^{round(math.log10(years))} years"
-        raise Refused(f"{task} would take about {time} on one core; {remedy}")
-    if seconds > _PATIENT_SECONDS and not force:
-        raise Refused(
-            f"{task} would take about {duration(seconds)} on one core; {remedy}, or add --force"
-        )
+    if seconds > (YEAR if force else _PATIENT_SECONDS):
+        remedy += ", or add --force" * (seconds <= YEAR)
+        raise Refused(f"{task} would take about {duration(seconds)} on one core; {remedy}")

@@ -14,7 +14,7 @@ from coeffit.inference.heat_bath import Budget
 from coeffit.inference.methods import fit_regressions
 from coeffit.inference.moments import Misfit, Moments, beyond_noise, misfit, noise
 from coeffit.inference.multicanonical import Run, Simulation
-from coeffit.inference.refinement import GOAL, in_brief, is_large, refine
+from coeffit.inference.refinement import GOAL, in_brief, refine
 
 # The work that a check and a refinement may take, at an effort of 1.
 _CHECK_SECONDS, _REFINE_SECONDS = 30, 320
@@ -65,7 +65,7 @@ def check_fit(
 
 def _start(simulation: Simulation, fit: Fit, run: Run, target: Moments, request: Request) -> Run:
     """Return the model to refine: pseudolikelihood's if it is large, or the best of a few."""
-    if target.rows is not None and is_large(simulation):
+    if target.rows is not None and simulation.large:
         brief = replace(request, pseudocount=_START_PENALTY)
         return _glance(simulation, fit_regressions(target, brief, tolerance=0.05).parameters)
     others = [target.independent, *fit.earlier]

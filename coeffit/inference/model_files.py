@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from coeffit.errors import Refused, printable
+from coeffit.errors import Refused, printable, shortened, within
 from coeffit.inference.encoding import Floats
 from coeffit.inference.model import Model
 from coeffit.inference.model_layouts import ace_text, json_pieces, read_ace, read_json
@@ -20,7 +20,7 @@ ISING_ONLY = "ConIII's vector holds Ising spins only; write a Potts model as .js
 _WARNING = "# coeffit warning: "
 _SUFFIXES = {"": "json", ".json": "json", ".csv": "csv", ".j": "ace", ".coniii": "coniii"}
 _MAX_BYTES = 1 << 30
-_NAME_WIDTH, _PRINTED_STATES, _PRINTED_PAIRS = 24, 30, 20
+_NAME_WIDTH, _PRINTED_STATES, _PRINTED_PAIRS = 21, 30, 20
 
 
 def save_model(model: Model, path: PathLike, *, format: str | None = None) -> None:
@@ -63,12 +63,8 @@ def load_model(path: PathLike) -> Model:
     text = decode_text(read_bytes(path, _MAX_BYTES), path)
     named = Path(path).name.lower().removesuffix(".gz").endswith(".j")
     read = read_ace if named and not text.lstrip().startswith("{") else read_json
-    try:
+    with within(path):
         return read(text)
-    except Refused as refusal:
-        raise Refused(f"{path}: {refusal}") from None
-    except MemoryError:
-        raise Refused(f"{path}: it does not fit in memory") from None
 
 
 def _csv_text(model: Model) -> str:
@@ -160,8 +156,3 @@ def write_table(header: Sequence[str], rows: Iterable[Any], path: PathLike | Non
         print(text, end="")
     else:
         write_file(path, text)
-
-
-def shortened(name: str, width: int) -> str:
-    text = printable(name)
-    return text if len(text) <= width else f"{text[: width - 1]}…"

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from coeffit.errors import printable
+from coeffit.errors import printable, shortened
 from coeffit.inference.encoding import Floats, Indices, sizes_of
 from coeffit.inference.model import CORRECTED_SPINS, Model
-from coeffit.inference.model_files import row_names, shortened
+from coeffit.inference.model_files import row_names
 from coeffit.runtime.files import PathLike, save_figure
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # With a fixed salt, the same model gives the same bytes.
 _STYLE: Any = {"text.parse_math": False, "text.usetex": False, "svg.hashsalt": "coeffit"}
-_NAMED_SPINS, _NAMED_BARS, _NAME_WIDTH = 40, 45, 16
+_NAMED_SPINS, _NAMED_BARS, _NAME_WIDTH = 40, 45, 14
 _MANY_POINTS, _BARS, _CLEAR_SCORE, _DOT_AREA = 2000, 200, 6, 45
 
 

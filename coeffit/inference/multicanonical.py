@@ -28,6 +28,7 @@ SWEEPS = 4
 _BLOCK_STATES, _ROUND_SECONDS, _CALL_SECONDS = 4096, 2, 0.002
 # Data are sparse if the mean of y is below the first. Variables are locked above the second |r|.
 _SPARSE, _LOCKED = 0.25, 0.8
+_LARGE_VARIABLES = 1000
 # The most stops of a survey within the range of K, and the number past each end.
 _MAX_STOPS, _OVERSHOOT = 200, 6
 # The share of a chain's time that is spread evenly over K: where it may matter, and beyond.
@@ -90,6 +91,7 @@ class Simulation:
         data: The moments that a misfit refers to.
         target: The frequencies to aim at: the data's, with any pseudocount.
         p: The diagonal of the target.
+        large: Whether the model is like a protein's, with very many Potts states.
         covariance: The covariance matrix of the variables that a good model roughly has.
         state_seconds: The work of drawing one state and adding it to a tally.
         work: All work so far.
@@ -104,6 +106,7 @@ class Simulation:
             self.encoding = _along_leading_mode(target)
         self.target = self.encoding.frequencies(target.m, target.c)
         self.p, self.spins = np.diag(self.target), len(self.encoding.bounds) - 1
+        self.large = not self.encoding.binary and len(self.p) > _LARGE_VARIABLES
         self.covariance = likely_covariance(target, self.encoding)
         self.groups = _locked_groups(normalized(self.covariance), self.encoding)
         active = self.p.sum() + self.spins / 20  # The bias adds active states.

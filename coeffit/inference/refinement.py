@@ -80,12 +80,6 @@ _MORE_STATES = _Tuning(0.01, 0.05, 0.02, 1.0, 0.1, 1.5, 25, 0.25, 50, 300)
 # correlations nearly fit, and further steps on the couplings would only dig deep, narrow minima.
 # So the couplings are held as soon as the correlations fit, and the fields alone catch up.
 _LARGE = _Tuning(0.01, 0.15, 0.02, 1.0, 1.0, 1.5, 25, 0.4, 14, 60)
-_LARGE_VARIABLES = 1000
-
-
-def is_large(simulation: Simulation) -> bool:
-    """Tell whether a model is like a protein's, with very many Potts states."""
-    return not simulation.encoding.binary and len(simulation.p) > _LARGE_VARIABLES
 
 
 def refine(simulation: Simulation, start: Run, seconds: float, prior: bool) -> tuple[Run, int]:
@@ -94,8 +88,7 @@ def refine(simulation: Simulation, start: Run, seconds: float, prior: bool) -> t
     At first each step uses few states. Once noise limits it, each round uses more
     states than the one before, and the parameters are averaged over the latest rounds.
     """
-    began, report = simulation.work, simulation.budget.report
-    large = is_large(simulation)
+    began, report, large = simulation.work, simulation.budget.report, simulation.large
     tuning = _TWO_STATES if simulation.encoding.binary else _LARGE if large else _MORE_STATES
     ascent = _Ascent(simulation, start.parameters, tuning, prior)
     best, best_steps, count, pace = start, 0, _FIRST_STATES, 1.0
@@ -126,6 +119,7 @@ def refine(simulation: Simulation, start: Run, seconds: float, prior: bool) -> t
             report(f"checking afresh: {in_brief(run.misfit)}")
             if not best_steps or run.misfit.size < best.misfit.size:
                 best, best_steps = run, ascent.steps
+            # A converged run may miss the goal by its own noise. More steps would not mend that.
             if last or (best.misfit.size <= 1 and beyond_noise(best.misfit) <= goal):
                 return best, best_steps
         averaged = averaged // 2 if 0.7 * least < found.c < _GOOD_ENOUGH else 0

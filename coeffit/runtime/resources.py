@@ -1,5 +1,6 @@
 """The cores and the memory that a run may use, its progress, and the refusal of hopeless work."""
 
+import math
 import os
 import sys
 from collections import deque
@@ -10,8 +11,8 @@ from typing import TypeVar
 
 from coeffit.errors import Refused, whole_number
 
-MAX_CORE_SECONDS = 24 * 3600
-_UNITS = (("years", 365 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60))
+MAX_CORE_SECONDS, YEAR = 24 * 3600, 365 * 86400
+_UNITS = (("years", YEAR), ("days", 86400), ("hours", 3600), ("minutes", 60))
 
 
 def check_cost(request: str, core_seconds: float, memory_bytes: float, force: bool) -> None:
@@ -31,9 +32,11 @@ def check_cost(request: str, core_seconds: float, memory_bytes: float, force: bo
 def duration(seconds: float) -> str:
     """Write a time in the largest unit that suits it.
 
-    >>> duration(7200)
-    '2 hours'
+    >>> duration(7200), duration(10**400)
+    ('2 hours', '10^393 years')
     """
+    if 1000 * YEAR <= seconds < math.inf:  # It may be an integer that no float can hold.
+        return f"10^{round(math.log10(seconds // YEAR))} years"
     name, size = next(((n, s) for n, s in _UNITS if seconds >= 2 * s), ("seconds", 1))
     return f"{seconds / size:.3g} {name}"
 

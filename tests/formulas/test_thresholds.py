@@ -13,7 +13,7 @@ from mpmath import atanh, mpf, tanh
 
 from coeffit import CheckFailed
 from coeffit.formulas import expand, expanding, thresholds
-from coeffit.formulas.named import mean_field, tap
+from coeffit.formulas.named import NAMED, ONLY_AT_ZERO, mean_field, tap
 
 THRESHOLD = "has a threshold or a fixed tolerance"
 GENERAL = {"magnetization": "general"}
@@ -198,6 +198,14 @@ def endless(x):
     return new
 
 
+def idle(x):
+    """Beyond x = 0.1 this waits for ever, and calls nothing meanwhile."""
+    waiting = abs(x) > 0.1
+    while waiting:
+        waiting = not not waiting  # noqa: SIM208
+    return atanh(x)
+
+
 def newton(x):
     """From this poor start, Newton's method diverges beyond x = 0.15."""
     J = 10 * x
@@ -252,6 +260,7 @@ ARTANH = [1, Fraction(1, 3)]
         (precise_only, ARTANH),
         (newton, ARTANH),
         (endless, [1, -30]),
+        (idle, ARTANH),
         (three_passes, [Fraction(7, 8), Fraction(31, 384)]),
         (lambda x: mpmath.sqrt(1 + 20 * x) - 1, [10, -50, 500]),
         (lambda x: mpmath.sqrt(max(0, 1 + 20 * x)) - 1, [10, -50, 500]),
@@ -264,6 +273,21 @@ def test_a_sound_formula_has_its_series(monkeypatch, capsys, function, expected)
     assert coefficients(pairwise(function)) == expected
     assert capsys.readouterr().err == ""
     assert mpmath.mpf.__lt__ is mpmath.mpf.__base__.__lt__
+
+
+@pytest.mark.parametrize("name", NAMED)
+def test_a_named_formula_passes_the_searches_that_it_is_spared(capsys, name):
+    options = {} if name in ONLY_AT_ZERO else GENERAL
+    searched = expand(lambda m, c: NAMED[name](m, c), 2, jobs=1, **options)
+    assert searched.terms == expand(name, 2, jobs=1, **options).terms
+    assert capsys.readouterr().err == ""
+
+
+def test_a_formula_is_searched_whatever_its_name():
+    formula = pairwise(lambda x: iterated(x, 1e-12))
+    formula.__name__ = "tap"
+    with pytest.raises(CheckFailed, match=THRESHOLD):
+        coefficients(formula)
 
 
 @pytest.mark.parametrize("k", [10**3, 10**6])

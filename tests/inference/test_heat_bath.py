@@ -30,6 +30,16 @@ def test_bias_reweights_the_levels(others):
     assert chisquare(np.bincount(levels), expected / expected.sum() * len(levels)).pvalue > 1e-3
 
 
+@pytest.mark.parametrize("rare", [2e-4, 0.01, 0.1])  # In the first slice, and in later ones.
+def test_rare_potts_states_have_their_exact_rates(rare):
+    p = np.array([1 - 3.5 * rare, 2 * rare, rare, rare / 2])
+    encoding = Encoding(np.full(20, 4), np.arange(20) % 4, False)  # Each state is a reference.
+    bath = HeatBath(encoding, encoding.parameters(np.tile(np.log(p), 20), np.zeros((80, 80))))
+    codes, _ = bath.run(Chain([0] * 20, np.random.default_rng(0)), 200_000, 1)
+    counts = np.bincount(encoding.rows(codes).ravel())
+    assert chisquare(counts, p * codes.size).pvalue > 1e-3
+
+
 def test_samples_depend_on_the_seed_and_not_on_jobs(spin_glass):
     h, J = spin_glass(12, 0.5)
     first = sample(h, J, 1001, seed=3, jobs=1)

@@ -13,6 +13,7 @@ from coeffit.inference import (
     exact_moments,
     infer,
     model_check,
+    multicanonical,
     refinement,
     sample,
     series,
@@ -190,7 +191,7 @@ def families():
 def test_potts_refinement_reaches_sampling_error_by_a_plain_sum(
     families, monte_carlo, potts_sum, monkeypatch, large_from
 ):
-    monkeypatch.setattr(refinement, "_LARGE_VARIABLES", large_from)
+    monkeypatch.setattr(multicanonical, "_LARGE_VARIABLES", large_from)
     model = infer(families, model="potts", cluster_size=2, effort=0.02)
     assert (model.method, model.converged) == ("refined", True)
     sizes = [1] + [3] * 7
@@ -213,7 +214,7 @@ def test_potts_refinement_says_when_it_fails_whatever_the_jobs(families, monte_c
 def test_a_large_refinement_that_goes_astray_stops_early(
     families, monte_carlo, monkeypatch, tmp_path
 ):
-    monkeypatch.setattr(refinement, "_LARGE_VARIABLES", 5)
+    monkeypatch.setattr(multicanonical, "_LARGE_VARIABLES", 5)
     wild = refinement._LARGE._replace(pair_rate=20, field_rate=20, most_gain=100)
     monkeypatch.setattr(refinement, "_LARGE", wild)
     letters, said = np.array([*"ACD"])[families], []

@@ -16,7 +16,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from opt_einsum.paths import greedy
 
 from coeffit.expansion.evaluation.free_sums import Axes, Family, Graph
 from coeffit.runtime.numbers import Array
@@ -90,6 +89,8 @@ def plan(graph: Graph, spins: Axes | None = None, states: int = 1) -> Plan:
     >>> square.multiplications(square.sizes(terms=1, spins=100))
     2010000
     """
+    from opt_einsum.paths import greedy  # Most commands never evaluate a table.
+
     edges = [_vertex_axes(i, spins) + _vertex_axes(j, spins) for i, j in graph]
     axes: list[Axes] = [(TERM, *edge) for edge in edges]
     products: list[tuple[int, int]] = []

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, BinaryIO, Self
 
-from coeffit.errors import Refused
+from coeffit.errors import Refused, within
 from coeffit.runtime.files import PathLike, marked_encoding, opened, without_repeats
 
 MAX_BYTES = 1 << 40
@@ -49,11 +49,8 @@ class JsonStream:
     @contextmanager
     def opened(cls, path: PathLike) -> Iterator[Self]:
         """Open a file. A refusal inside the block gains the file's name."""
-        with opened(path) as file:
-            try:
-                yield cls(file)
-            except Refused as error:
-                raise Refused(f"{path}: {error}") from None
+        with opened(path) as file, within(path):
+            yield cls(file)
 
     def items(self, brackets: str, what: str) -> Iterator[None]:
         """Enter a list (``"[]"``) or an object (``"{}"``), and stop before each of its items."""

@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 from coeffit.diagrams.canonical import canonical_forms, from_triangles, upper_triangles
 from coeffit.diagrams.diagram import MAX_LINES, MAX_VERTICES, TIE, checked_graph
 from coeffit.diagrams.family import checked_order
-from coeffit.errors import Refused
+from coeffit.errors import Refused, within
 from coeffit.expansion.expansion import Expansion
 from coeffit.expansion.tablefiles.json_stream import JsonStream
 from coeffit.expansion.tablefiles.table_writer import FORMATS, OWN_KEYS
@@ -250,7 +250,9 @@ def _read_terms(stream: JsonStream, most_lines: int) -> Batches:
 
     for parsed, _ in enumerate(stream.items("[]", "a list of terms"), 1):
         count += 1
-        triangle, powers, value = _in_term(count, _checked_term, stream.value())
+        term = stream.value()
+        with within(f"term {count}"):
+            triangle, powers, value = _checked_term(term)
         lines = sum(triangle) % TIE
         waiting.setdefault((lines, len(powers)), []).append((count, triangle, powers, value))
         if lines > most_lines or parsed >= next_scan or parsed % _TERMS_PER_BATCH == 0:
@@ -289,7 +291,8 @@ def _named(
         matrices, powers, symmetries = canonical_forms(matrices, powers, compiled)
     except Refused:
         for n, number in enumerate(numbers):
-            _in_term(number, canonical_forms, matrices[n, None], powers[n, None], compiled)
+            with within(f"term {number}"):
+                canonical_forms(matrices[n, None], powers[n, None], compiled)
         raise
     return _in_order(numbers, Block(upper_triangles(matrices), powers, symmetries, *fractions))
 
@@ -309,13 +312,6 @@ def _in_order(numbers: Numbers, block: Block) -> tuple[Numbers, Block]:
         second, label = np.sort(numbers[keys == keys[row]])[1], block[row:][:1].diagrams()[0].label
         raise Refused(f"term {second}: an earlier term is also {label}")
     return numbers, block
-
-
-def _in_term(number: int, function: Callable[..., Any], *arguments: Any) -> Any:
-    try:
-        return function(*arguments)
-    except Refused as error:
-        raise Refused(f"term {number}: {error}") from None
 
 
 def _checked_term(term: Any) -> tuple[bytes, tuple[int, ...], Fraction]:
