@@ -4,19 +4,23 @@ import argparse
 from collections.abc import Iterator
 
 from benchmarks.stopwatch import Row, best, figures
+from coeffit.formulas import named
 from coeffit.formulas.named import NAMED, ONLY_AT_ZERO
 
 
 def expand(arguments: argparse.Namespace) -> Iterator[Row]:
     """`coeffit expand`, on two cores: to c⁷ at m = 0, and to c⁴ at general m."""
     yield ["formula", "m = 0, seconds", "units", "general m, seconds", "units"]
-    for name in NAMED:
-        row = [f"`{name}`"]
+    # Given as a file, a formula is also searched for a tolerance.
+    copies = {f"`{x}`, from a file": f"{named.__file__}:{x}" for x in ("bethe", "exp_numer")}
+    for title, formula in ({f"`{name}`": name for name in NAMED} | copies).items():
+        row = [title]
         for options in ("--order 7", "--order 4 --magnetization general"):
-            if name in ONLY_AT_ZERO and "general" in options:
+            if formula.endswith(ONLY_AT_ZERO) and "general" in options:
                 row += ["", ""]
             else:
-                row += figures(best(f"expand {name} {options} --jobs 2", arguments.output))[:2]
+                cost = best(f"expand {formula} {options} --jobs 2", arguments.output)
+                row += figures(cost)[:2]
         yield row
 
 

@@ -2,8 +2,8 @@
 
 Usage: python scripts/benchmark_infer.py [PART ...] [--coniii PYTHON] [--data FOLDER]
 
-PART is any of cluster, sizes, files, large, graph and samples; by default, all. ConIII needs older
-libraries than coeffit, so --coniii names the Python of an environment that has it.
+PART is any of cluster, sizes, files, large, seeds, graph and samples; by default, all. ConIII needs
+older libraries than coeffit, so --coniii names the Python of an environment that has it.
 """
 
 import argparse
@@ -175,6 +175,14 @@ def large_part(arguments: argparse.Namespace) -> Iterator[Row]:
         ]
 
 
+def seeds_part(arguments: argparse.Namespace) -> Iterator[Row]:
+    """`coeffit infer FILE --seed SEED` on the RNA family, whose model mixes slowly."""
+    yield ["seed", *_AUTO_TITLES[3:]]
+    for name, path, _ in _present([_RNA], arguments):
+        for seed in "1234":
+            yield [seed, *_auto_row(name, path, ["--seed", seed])[0][3:]]
+
+
 def graph_part(arguments: argparse.Namespace) -> Iterator[Row]:
     """`coeffit infer FILE --graph` on 20,000 samples of a periodic square lattice at J = 0.3."""
     yield [*_AUTO_TITLES, "misfit off the graph", "J on the edges: mean ± scatter"]
@@ -241,6 +249,7 @@ PARTS = {
     "sizes": sizes_part,
     "files": files_part,
     "large": large_part,
+    "seeds": seeds_part,
     "graph": graph_part,
     "samples": samples_part,
 }
