@@ -18,14 +18,7 @@ from coeffit.diagrams.marked import Term
 from coeffit.errors import Refused, one_of, whole_number, within
 from coeffit.expansion.derivatives import ENDS
 from coeffit.expansion.notation.monomials import columns, monomial_text
-from coeffit.runtime.files import (
-    PathLike,
-    asks_for_gzip,
-    decode_text,
-    opened,
-    read_bytes,
-    write_file,
-)
+from coeffit.runtime.files import PathLike, decode_text, opened, read_bytes, write_file
 
 _LEFT_SIDES = {
     ("coupling", "zero"): "J_ij",
@@ -85,7 +78,8 @@ class FormulaSeries:
     def save(self, path: PathLike) -> None:
         """Write the series as JSON, gzipped if the name ends in ``.gz``."""
         content = formula_json(self).encode()
-        write_file(path, gzip.compress(content, mtime=0) if asks_for_gzip(path) else content)
+        zipped = os.fspath(path).lower().endswith(".gz")
+        write_file(path, gzip.compress(content, mtime=0) if zipped else content)
 
     def __str__(self) -> str:
         left, first = _LEFT_SIDES[self.quantity, self.magnetization], self.first_differences

@@ -20,7 +20,7 @@ ISING_ONLY = "ConIII's vector holds Ising spins only; write a Potts model as .js
 _WARNING = "# coeffit warning: "
 _SUFFIXES = {"": "json", ".json": "json", ".csv": "csv", ".j": "ace", ".coniii": "coniii"}
 _MAX_BYTES = 1 << 30
-_NAME_WIDTH, _PRINTED_STATES, _PRINTED_PAIRS = 21, 30, 20
+_NAME_WIDTH, _PRINTED_STATES, _PRINTED_PAIRS = 24, 30, 20
 
 
 def save_model(model: Model, path: PathLike, *, format: str | None = None) -> None:

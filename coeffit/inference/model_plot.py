@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # With a fixed salt, the same model gives the same bytes.
 _STYLE: Any = {"text.parse_math": False, "text.usetex": False, "svg.hashsalt": "coeffit"}
-_NAMED_SPINS, _NAMED_BARS, _NAME_WIDTH = 40, 45, 14
+_NAMED_SPINS, _NAMED_BARS, _NAME_WIDTH = 40, 45, 16
 _MANY_POINTS, _BARS, _CLEAR_SCORE, _DOT_AREA = 2000, 200, 6, 45
 
 

@@ -28,6 +28,7 @@ SWEEPS = 4
 _BLOCK_STATES, _ROUND_SECONDS, _CALL_SECONDS = 4096, 2, 0.002
 # Data are sparse if the mean of y is below the first. Variables are locked above the second |r|.
 _SPARSE, _LOCKED = 0.25, 0.8
+# A Potts model with more variables than this is treated as a protein's.
 _LARGE_VARIABLES = 1000
 # The most stops of a survey within the range of K, and the number past each end.
 _MAX_STOPS, _OVERSHOOT = 200, 6

@@ -142,11 +142,6 @@ def write_file(path: PathLike, content: str | bytes) -> None:
         file.write(content.encode() if isinstance(content, str) else content)
 
 
-def asks_for_gzip(path: PathLike) -> bool:
-    """Tell whether an output's name ends in ``.gz``."""
-    return os.fspath(path).lower().endswith(".gz")
-
-
 def picture_format(path: PathLike) -> str:
     """Return the kind of picture that a file's suffix names."""
     if (kind := Path(path).suffix.lower()[1:]) not in _UNDATED:

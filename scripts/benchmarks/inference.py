@@ -176,11 +176,11 @@ def large_part(arguments: argparse.Namespace) -> Iterator[Row]:
 
 
 def seeds_part(arguments: argparse.Namespace) -> Iterator[Row]:
-    """`coeffit infer FILE --seed SEED` on the RNA family, whose model mixes slowly."""
-    yield ["seed", *_AUTO_TITLES[3:]]
-    for name, path, _ in _present([_RNA], arguments):
+    """`coeffit infer FILE --seed SEED` on the two files whose time depends most on the seed."""
+    yield ["data", "seed", *_AUTO_TITLES[3:]]
+    for name, path, _ in _present([_RETINA, _RNA], arguments):
         for seed in "1234":
-            yield [seed, *_auto_row(name, path, ["--seed", seed])[0][3:]]
+            yield [f"`{name}`", seed, *_auto_row(name, path, ["--seed", seed])[0][3:]]
 
 
 def graph_part(arguments: argparse.Namespace) -> Iterator[Row]:

@@ -5,6 +5,7 @@ and the parts are joined into one gzip stream.
 """
 
 import json
+import os
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
@@ -19,7 +20,7 @@ from coeffit.diagrams.diagram import DIGITS, TIE
 from coeffit.expansion.expansion import Expansion
 from coeffit.expansion.terms import Block, Packed, Whole
 from coeffit.runtime.batch import Batch
-from coeffit.runtime.files import PathLike, asks_for_gzip, atomic_output
+from coeffit.runtime.files import PathLike, atomic_output
 from coeffit.runtime.numbers import Bytes
 
 Part = list[Any]
@@ -47,7 +48,7 @@ def save(
     A long table is written in parts. The keywords are those of ``derive``, and say where that work
     runs and where compressed parts are kept. They do not change the file.
     """
-    compress, count = asks_for_gzip(path), len(expansion.terms)
+    compress, count = _is_gzipped(path), len(expansion.terms)
     total = max(1, -(-count // _TERMS_PER_PART))
     batch = Batch(jobs, checkpoint if compress else None, scheduler) if total > 1 else Batch(jobs)
     head, labels = table_head(expansion)
@@ -112,7 +113,7 @@ def deflated(
 
 def write_deflated(path: PathLike, parts: Iterable[Part]) -> int:
     """Write the parts as one gzip stream, or as plain text. Return the terms that they count."""
-    gzipped, crc, size, count = asks_for_gzip(path), 0, 0, 0
+    gzipped, crc, size, count = _is_gzipped(path), 0, 0, 0
     with atomic_output(path) as file:
         file.write(_GZIP_HEAD * gzipped)
         for data, part_crc, part_size, *terms in parts:
@@ -121,6 +122,10 @@ def write_deflated(path: PathLike, parts: Iterable[Part]) -> int:
             count += sum(terms)
         file.write(struct.pack("<II", crc, size % 2**32) * gzipped)
     return count
+
+
+def _is_gzipped(path: PathLike) -> bool:
+    return os.fspath(path).lower().endswith(".gz")
 
 
 def _shifted(crc: int, bits: int) -> int:
