@@ -82,6 +82,11 @@ def _vertices(diagram: Diagram) -> int:
     return diagram.vertices
 
 
+def vertices_of(pairs: Pairs) -> int:
+    """Return the number of a skeleton's vertices."""
+    return 1 + max(j for _, j in pairs)
+
+
 def pairs_of(matrix: Any) -> Pairs:
     """Return the pairs i < j at which a matrix is not zero."""
     return tuple([(i, j) for i, j in np.argwhere(matrix).tolist() if i < j])
@@ -100,10 +105,7 @@ class SparseSamples:
         self._support = (self._samples != 0).any(axis=0).tobytes()
 
     def design(self, monomials: Monomials) -> Any:
-        """Return each diagram's sum of distinct monomials, in a row for each slot.
-
-        The support must contain the diagrams' skeleton.
-        """
+        """Return each diagram's sum of distinct monomials, in a row for each slot."""
         slots, sums = self._sums(monomials)
         design = np.zeros((self.count * self.spins ** len(monomials.ends), len(sums)), object)
         design[slots] = sums.T
@@ -126,13 +128,12 @@ class SparseSamples:
             yield power, slots, numerators[rows] @ sums[rows].astype(object) * mpq(1, denominator)
 
     def _sums(self, monomials: Monomials) -> tuple[Any, Any]:
-        """Return the slots where the skeleton fits, and each monomial's sum over its placements.
-
-        The skeleton must fit somewhere.
-        """
+        """Return the slots where the skeleton fits, and each monomial's sum over its placements."""
         pairs, ends, exponents, _ = monomials
         placed = _placed(pairs, self._support, self.spins)
         sample, spins = np.arange(self.count).repeat(len(placed)), np.tile(placed, (self.count, 1))
+        if not len(sample) or not len(exponents):
+            return sample[:0], np.zeros((len(exponents), 0), object)
         slot = sample
         for end in ends:
             slot = slot * self.spins + spins[:, end]
@@ -169,7 +170,7 @@ def _relations(skeletons: Sequence[Pairs]) -> Any:
 
     Smaller skeletons are padded with vertices that may lie anywhere.
     """
-    sizes = [1 + max(map(max, pairs)) for pairs in skeletons]
+    sizes = list(map(vertices_of, skeletons))
     relations = np.full((max(sizes), max(sizes), len(sizes)), _ANYWHERE, np.uint8)
     for table, pairs, size in zip(relations.T, skeletons, sizes, strict=True):
         table[:size, :size] = np.where(np.eye(size), _SAME, _DISTINCT)

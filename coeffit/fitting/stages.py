@@ -31,7 +31,7 @@ from coeffit.fitting.least_squares import MAX_CONDITION, condition_number
 from coeffit.fitting.measurements import Draw, PottsDraw, largest, monomials, potts_sums
 from coeffit.fitting.request import CHECK_SPINS, Call, Request, checked_request, estimated_cost
 from coeffit.fitting.rounding import Order, RoundedTable
-from coeffit.fitting.sparse import Monomials, Pairs, SkeletonStack, SparseSamples
+from coeffit.fitting.sparse import Monomials, Pairs, SkeletonStack, SparseSamples, vertices_of
 from coeffit.runtime.batch import Batch
 from coeffit.runtime.files import PathLike
 
@@ -299,7 +299,7 @@ def skeleton_groups(packed: str) -> list[Any]:
 
 def _monomials(pairs: Any, exponents: str, symmetries: Sequence[int] = ()) -> Monomials:
     rows = np.frombuffer(bytes.fromhex(exponents), np.uint8).astype(int)
-    return Monomials(pairs, (), rows.reshape(-1, len(pairs) + np.max(pairs) + 1), symmetries)
+    return Monomials(pairs, (), rows.reshape(-1, len(pairs) + vertices_of(pairs)), symmetries)
 
 
 def _kept(request: Request, pairs: Pairs, batch: Batch) -> list[list[str]]:
@@ -314,7 +314,7 @@ def _kept(request: Request, pairs: Pairs, batch: Batch) -> list[list[str]]:
 
 
 def _draw(request: Request, pairs: Pairs, first: int, size: int) -> Draw:
-    spins, name = 1 + max(map(max, pairs)), " ".join(f"{i}-{j}" for i, j in pairs)
+    spins, name = vertices_of(pairs), " ".join(f"{i}-{j}" for i, j in pairs)
     return Draw(f"fit {request.seed} {name}", request.most_s(spins), spins, first, size)
 
 

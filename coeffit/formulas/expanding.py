@@ -24,10 +24,11 @@ from coeffit.expansion import load
 from coeffit.expansion.derivatives import ENDS, terms_of
 from coeffit.expansion.formula_series import FormulaSeries, collected
 from coeffit.fitting.request import DEFAULT_DIGITS
+from coeffit.fitting.sparse import vertices_of
 from coeffit.formulas.calls import NEGLIGIBLE, Formula, NoSeries, flipped, integer_sample
 from coeffit.formulas.diagnosis import cause_of, explained
 from coeffit.formulas.named import NAMED, ONLY_AT_ZERO
-from coeffit.formulas.skeleton_fit import Found, Remainder, SkeletonFit, skeletons, vertices_of
+from coeffit.formulas.skeleton_fit import Found, Remainder, SkeletonFit, skeletons
 from coeffit.formulas.thresholds import ORDINARY, Threshold, check_comparisons, check_smoothness
 from coeffit.formulas.user_code import Function, Surroundings, loaded, pickled
 from coeffit.runtime.batch import Batch

@@ -12,7 +12,6 @@ from itertools import chain, combinations, permutations
 from typing import Any
 
 import mpmath
-import numpy as np
 
 from coeffit.exact import solve
 
@@ -59,21 +58,17 @@ def bethe(m: Any, c: Any) -> Any:
 
 def cluster(m: Any, c: Any, size: int) -> Any:
     """Add to the loop sum what each group of up to ``size`` spins has beyond its subgroups."""
-    J, rows = mean_field(m, c), np.array(c.tolist())
+    J, rows = mean_field(m, c), c.tolist()
     added: dict[tuple[int, int], list[Any]] = defaultdict(list)
     for group in chain(*(combinations(range(len(m)), k) for k in range(2, size + 1))):
-        part = rows[np.ix_(group, group)]
+        part = [[rows[i][j] for j in group] for i in group]
         if 0 in (links := [sum(map(bool, x)) - 1 for x in part]) or sum(links) < 2 * len(part) - 2:
             continue  # a group that falls into independent parts adds nothing
         exact = solve([m[i] for i in group], part, digits=mpmath.mp.dps).couplings
-        for k in range(len(part)):  # elimination turns it into −C⁻¹, faster than mpmath would
-            pivot, row = part[k, k], part[k] / part[k, k]
-            part -= np.outer(part[k], row)
-            part[k] = part[:, k] = row
-            part[k, k] = -1 / pivot
+        inverse = mpmath.inverse(part)
         for (a, i), (b, j) in combinations(enumerate(group), 2):
             counted = sum(value for smaller, value in added[i, j] if smaller <= set(group))
-            added[i, j].append((set(group), value := exact[a][b] - part[a, b] - counted))
+            added[i, j].append((set(group), value := exact[a][b] + inverse[a, b] - counted))
             J[i, j] = J[j, i] = J[i, j] + value
     return J
 

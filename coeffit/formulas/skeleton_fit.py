@@ -17,9 +17,10 @@ from gmpy2 import mpfr, mpq
 from coeffit.diagrams import list_diagrams
 from coeffit.diagrams.canonical import canonical_forms
 from coeffit.diagrams.marked import Term
+from coeffit.fitting import sparse
 from coeffit.fitting.least_squares import MAX_CONDITION, condition_number, least_squares
 from coeffit.fitting.rounding import round_to_fraction
-from coeffit.fitting.sparse import Monomials, Pairs, SparseSamples, by_skeleton, pairs_of
+from coeffit.fitting.sparse import Monomials, Pairs, SparseSamples, by_skeleton, vertices_of
 from coeffit.formulas.calls import NEGLIGIBLE, Formula, NoSeries, integer_sample
 
 Ends = tuple[int, ...]
@@ -48,13 +49,8 @@ def skeletons(most_edges: int, even: bool) -> list[list[Pairs]]:
         for pairs in parents:
             for pair in set(combinations(range(vertices_of(pairs) + 1), 2)) - set(pairs):
                 child = _matrix((*pairs, pair), [1] * (len(pairs) + 1))
-                children.add(pairs_of(canonical_forms(child[None])[0][0]))
+                children.add(sparse.pairs_of(canonical_forms(child[None])[0][0]))
     return list(map(sorted, levels))
-
-
-def vertices_of(pairs: Pairs) -> int:
-    """Return the number of a skeleton's vertices."""
-    return 1 + max(j for _, j in pairs)
 
 
 def _matrix(pairs: Pairs, multiplicities: Sequence[int]) -> Any:

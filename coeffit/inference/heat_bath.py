@@ -32,8 +32,9 @@ Replica = tuple[Integers, Floats, float, Floats, Integers, Codes, Stream]
 
 # Couplings are rounded to whole numbers, in a unit at which no local field can pass this.
 _RANGE = 1 << 30
-# The logit at the edges of 256 equal slices of (0, 1). One random byte settles most Ising updates.
+# The logit at the edges of 256 equal slices of (0, 1). One random byte settles most updates.
 _LOGITS = np.concatenate([[-np.inf], np.log(np.arange(1, 256) / np.arange(255, 0, -1)), [np.inf]])
+# The logarithm of each number of other states that a spin can have.
 _LOGS = np.log(np.arange(256).clip(1))
 # A table of exp(x) for x from −40 to 40.
 _STEPS_PER_NAT = 64

@@ -33,6 +33,7 @@ from coeffit.inference.refinement import PRIOR_WIDTH
 from coeffit.runtime.numbers import float_number
 
 _OF_THE_DATA = ("samples", "samples_origin", "coding", "orientation", "dropped_rows", "notes")
+_DEFAULT_PSEUDOCOUNT = 1.0
 _NEAR_THE_DATA = 3  # The misfit up to which a model may stand for the data in its error bars.
 
 
@@ -117,7 +118,7 @@ def _model(moments: Moments, request: Request, budget: Budget, errors: bool) -> 
     except NoFiniteFit as refusal:
         if request.pseudocount is not None:
             raise
-        pseudocount, reason = 1.0, f"as {refusal.named(moments.names).cause}"
+        pseudocount, reason = _DEFAULT_PSEUDOCOUNT, f"as {refusal.named(moments.names).cause}"
         fit = solve(target := with_pseudocount(moments, pseudocount).on_graph, request)
     checked = check_fit(fit, moments, target, request, budget)
     if fit.penalty is not None:  # The regressions saw no pseudocount. It only guided the check.
